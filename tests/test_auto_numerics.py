@@ -5,7 +5,8 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from bcida_bench import Context
-from bcida_plugins._geometry import distance, mean_riemann
+from bcida_plugins._geometry import distance
+from bcida_plugins._mean import mean_riemann
 from bcida_plugins.auto.features import features, unpack, views
 from bcida_plugins.auto.ridge import GroupRidge, TrialRidge
 from bcida_plugins.auto.symmetry import IMAGE, Mirror, mirrored_classes, mirrored_features

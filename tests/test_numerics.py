@@ -12,8 +12,10 @@ from bcida_bench._data.covariance import fit_xdawn
 from bcida_bench._data.filtering import narrow_bands, resample, resampled_length
 from bcida_bench._metrics import fold_scores
 from bcida_plugins import _geometry
+from bcida_plugins._classifiers import TangentSpace
 from bcida_plugins._csp import CSP
-from bcida_plugins.baselines.plain import MinimumDistance, TangentSpace
+from bcida_plugins._mean import mean_and_vectors, mean_riemann
+from bcida_plugins.baselines.plain import MinimumDistance
 
 
 @pytest.fixture
@@ -41,12 +43,34 @@ def test_xdawn_covariances(trials):
 def test_riemannian_mean(trials, count):
     C = covariances(trials[:count]) * 1e-12
     expected = mean.mean_riemann(C, tol=1e-12, maxiter=200)
-    assert distance.distance_riemann(_geometry.mean_riemann(C), expected) < 2e-4
+    assert distance.distance_riemann(mean_riemann(C), expected) < 2e-4
 
 
-def test_riemannian_mean_of_a_large_real_set(real_data):
+def test_mean_and_tangent_vectors_of_a_large_real_set(real_data):
     C = np.concatenate([np.load(f)["covariances"] for f in sorted(real_data.glob("*2a/*.npz"))[:4]])
-    assert distance.distance_riemann(_geometry.mean_riemann(C), mean.mean_riemann(C)) < 2e-3
+    library = tangentspace.TangentSpace().fit(C)
+    centre, vectors = mean_and_vectors(C)
+    assert distance.distance_riemann(centre, library.reference_) < 2e-3
+    np.testing.assert_allclose(vectors, library.transform(C), atol=2e-3)
+
+
+@pytest.mark.parametrize("spread", [0.1, 1, 3])
+@pytest.mark.parametrize("count", [5, 900])
+def test_mean_and_tangent_vectors_however_far_apart_the_matrices_lie(count, spread):
+    rng = np.random.default_rng(0)
+    heads = rng.normal(size=(4, 16, 16))[rng.integers(4, size=count)]
+    sources = np.exp(spread * rng.normal(size=(count, 16, 1))) * rng.normal(size=(count, 16, 100))
+    C = covariances(heads @ sources)
+    expected = mean.mean_riemann(C, tol=1e-7, maxiter=500)
+    centre, vectors = mean_and_vectors(C)
+    assert distance.distance_riemann(centre, expected) < 2e-3
+    exact = tangentspace.tangent_space(C, expected)
+    assert np.linalg.norm(vectors - exact) < 1e-3 * np.linalg.norm(exact)
+
+
+def test_a_singular_matrix_has_no_mean():
+    with pytest.raises(ValueError, match="positive-definite"):
+        mean_riemann(np.array([np.eye(2), np.ones((2, 2))]))
 
 
 def test_tangent_space_mdm_csp_and_geodesic(trials):

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bcida_bench import Context, covariances, per_domain
-from bcida_plugins._geometry import mean_riemann, tangent_vectors, whiten
+from bcida_plugins._geometry import tangent_vectors, whiten
+from bcida_plugins._mean import mean_riemann
 
 
 def is_event_related(context: Context | None) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bcida_bench import Domain, InputError, Preprocessing, bandpass, channel_name
 from bcida_datasets.local.labels import classify, pick_events
@@ -171,7 +172,8 @@ def _cut(
     starts = events.samples[kept] + first
     ends = starts + length
 
-    signal = recording.data[rows]
+    everything = rows == list(range(len(recording.data)))
+    signal = recording.data if everything else recording.data[rows]
     finite = np.isfinite(signal).all(axis=0)
     gaps = np.r_[0, np.cumsum(~finite)]
     moves = np.r_[0, np.cumsum((signal[:, 1:] != signal[:, :-1]).any(axis=0))]
@@ -194,18 +196,24 @@ def _cut(
         good &= ~faulty
     starts, y = starts[good], y[good]
 
-    X = np.empty((len(y), len(rows), length))
     edges = np.unique(np.r_[0, np.flatnonzero(np.diff(finite)) + 1, breaks, n_times])
+    X = np.empty((len(y), len(rows), length))
     for start, end in pairwise(edges):
-        inside = range(*starts.searchsorted([start, end]))
-        # A few channels at a time: the filter makes several copies of what it gets.
-        step = max(1, 2**21 // (end - start))
-        for top in range(0, len(rows) if inside else 0, step):
-            block = signal[top : top + step, start:end].astype(float, copy=False)
-            filtered = bandpass(block, sfreq, preprocessing.band)
-            for trial in inside:
-                X[trial, top : top + step] = filtered[:, starts[trial] - start :][:, :length]
+        inside = slice(*starts.searchsorted([start, end]))
+        if len(onsets := starts[inside] - start):
+            _filter_and_cut(signal[:, start:end], onsets, sfreq, preprocessing.band, X[inside])
     return X, y, first / sfreq
+
+
+def _filter_and_cut(
+    signal: np.ndarray, onsets: np.ndarray, sfreq: float, band: tuple[float, float], X: np.ndarray
+) -> None:
+    """Fill ``X``, a few channels at a time: the filter makes several copies of what it gets."""
+    step = max(1, 2**18 // signal.shape[1])
+    for top in range(0, len(signal), step):
+        filtered = bandpass(signal[top : top + step].astype(float, copy=False), sfreq, band)
+        windows = sliding_window_view(filtered, X.shape[2], axis=1)
+        X[:, top : top + step] = windows[:, onsets].swapaxes(0, 1)
 
 
 def _check_onsets(samples: np.ndarray, n_times: int, sfreq: float) -> None:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import softmax
 
 from bcida_bench import Context, InputError
+from bcida_plugins._classifiers import ProbabilisticClassifier
 from bcida_plugins.auto.balance import locate
 from bcida_plugins.auto.features import unpack, views
 from bcida_plugins.auto.source import Trials, fit_source
 from bcida_plugins.auto.symmetry import mirrored_classes
 from bcida_plugins.auto.target import Linear, learn_from_labels, self_train, self_training_share
 from bcida_plugins.auto.views import geometry
-from bcida_plugins.baselines.plain import ProbabilisticClassifier
 
 #: Fewer unlabelled trials than this are not given pseudo-labels.
 LEAST_UNLABELLED = 10

@@ -4,35 +4,16 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from bcida_bench import Context
+from bcida_plugins._arguments import calibration
+from bcida_plugins._classifiers import ProbabilisticClassifier, TangentSpace, logistic_regression
 from bcida_plugins._csp import CSP
-from bcida_plugins._geometry import distance, mean_riemann, tangent_vectors
+from bcida_plugins._geometry import distance
+from bcida_plugins._mean import mean_riemann
 from bcida_plugins._shared import is_event_related
-
-
-class TangentSpace(TransformerMixin, BaseEstimator):
-    """Vectors in the tangent space at the training set's Riemannian mean."""
-
-    def fit(self, X: np.ndarray, y: np.ndarray | None = None) -> Self:
-        self.reference_ = mean_riemann(X)
-        return self
-
-    def transform(self, X: np.ndarray) -> np.ndarray:
-        return tangent_vectors(X, self.reference_)
-
-
-class ProbabilisticClassifier(ClassifierMixin, BaseEstimator):
-    """Predicts the class to which ``predict_proba`` gives the most."""
-
-    classes_: np.ndarray
-
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        return self.classes_[self.predict_proba(X).argmax(axis=1)]
 
 
 class PipelineClassifier(ProbabilisticClassifier):
@@ -48,10 +29,6 @@ class PipelineClassifier(ProbabilisticClassifier):
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         return self.pipeline_.predict_proba(X)
-
-
-def logistic_regression(C: float) -> LogisticRegression:
-    return LogisticRegression(C=C, max_iter=1000)
 
 
 class CspLda(PipelineClassifier):
@@ -115,10 +92,8 @@ class TargetOnly(ProbabilisticClassifier):
         y_target_labeled: np.ndarray | None = None,
         context: Context | None = None,
     ) -> Self:
-        if X_target_labeled is None or y_target_labeled is None:
-            raise ValueError("target-only needs calibration trials")
         kind = XdawnTangentLogistic if is_event_related(context) else TangentLogistic
-        self.model_ = kind(C=self.C).fit(X_target_labeled, y_target_labeled)
+        self.model_ = kind(C=self.C).fit(*calibration(X_target_labeled, y_target_labeled))
         self.classes_ = self.model_.classes_
         return self
 

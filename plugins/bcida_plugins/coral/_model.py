@@ -6,8 +6,7 @@ import numpy as np
 from skada import CORALAdapter
 
 from bcida_plugins._arguments import check_number, unlabeled
-from bcida_plugins._geometry import mean_riemann, tangent_vectors
-from bcida_plugins.baselines.plain import ProbabilisticClassifier, logistic_regression
+from bcida_plugins._classifiers import ProbabilisticClassifier, TangentSpace, logistic_regression
 
 #: SKADA marks source trials with a positive number and target trials with a negative one.
 SOURCE, TARGET = 1, -1
@@ -32,8 +31,8 @@ class CORAL(ProbabilisticClassifier):
         if self.shrinkage != "auto":
             check_number("shrinkage", self.shrinkage, low=1e-9, high=1)
         X_target = unlabeled(X_target_unlabeled)
-        self.reference_ = mean_riemann(X)
-        vectors = tangent_vectors(np.concatenate([X, X_target]), self.reference_)
+        self.space_ = TangentSpace()
+        vectors = np.concatenate([self.space_.fit_transform(X), self.space_.transform(X_target)])
         domains = np.repeat([SOURCE, TARGET], [len(X), len(X_target)])
         adapter = CORALAdapter(reg=self.shrinkage)
         aligned = adapter.fit_transform(vectors, sample_domain=domains)
@@ -43,5 +42,5 @@ class CORAL(ProbabilisticClassifier):
         return self
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        centred = tangent_vectors(X, self.reference_) - self.target_mean_
+        centred = self.space_.transform(X) - self.target_mean_
         return self.classifier_.predict_proba(centred)

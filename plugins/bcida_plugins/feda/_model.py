@@ -4,10 +4,12 @@ from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.preprocessing import FunctionTransformer
 
 from bcida_bench import Context
 from bcida_plugins._arguments import calibration, check_choice
-from bcida_plugins._geometry import mean_riemann, tangent_vectors, upper
+from bcida_plugins._classifiers import TangentSpace
+from bcida_plugins._geometry import upper
 from bcida_plugins._svm import RbfSvm, squared_distances
 
 
@@ -68,8 +70,8 @@ class _CovarianceSvm(ClassifierMixin, BaseEstimator):
         self, X: np.ndarray, y: np.ndarray, is_target: np.ndarray, subjects: np.ndarray | None
     ) -> Self:
         check_choice("features", self.features, ("covariance", "tangent"))
-        self.reference_ = mean_riemann(X) if self.features == "tangent" else None
-        vectors = self._vectors(X)
+        self.space_ = TangentSpace() if self.features == "tangent" else FunctionTransformer(upper)
+        vectors = self.space_.fit_transform(X)
         # Equation 1 sets the domains apart by the features' norms, so a common offset must go.
         self.mean_ = vectors.mean(axis=0)
         rows = self._augment(vectors - self.mean_, is_target)
@@ -78,11 +80,9 @@ class _CovarianceSvm(ClassifierMixin, BaseEstimator):
         self.classes_ = self.svm_.classes_
         return self
 
-    def _vectors(self, X: np.ndarray) -> np.ndarray:
-        return upper(X) if self.reference_ is None else tangent_vectors(X, self.reference_)
-
     def _test_rows(self, X: np.ndarray) -> np.ndarray:
-        return self._augment(self._vectors(X) - self.mean_, is_target=np.ones(len(X), dtype=bool))
+        centred = self.space_.transform(X) - self.mean_
+        return self._augment(centred, is_target=np.ones(len(X), dtype=bool))
 
 
 class SourceOnly(_CovarianceSvm):

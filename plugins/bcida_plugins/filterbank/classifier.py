@@ -13,9 +13,9 @@ from sklearn.preprocessing import StandardScaler
 
 from bcida_bench import Context, bandpass, covariances
 from bcida_plugins._arguments import check_count
+from bcida_plugins._classifiers import ProbabilisticClassifier
 from bcida_plugins._csp import csp_spectrum, log_variance
 from bcida_plugins._shared import by_domain
-from bcida_plugins.baselines.plain import ProbabilisticClassifier
 
 #: The paper's bank, in Hz.
 LOWEST, HIGHEST, WIDTH = 4.0, 40.0, 4.0

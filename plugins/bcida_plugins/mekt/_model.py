@@ -18,9 +18,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import kneighbors_graph
 
 from bcida_plugins._arguments import check_count, check_number, unlabeled
-from bcida_plugins._geometry import mean_riemann, tangent_vectors
+from bcida_plugins._classifiers import ProbabilisticClassifier, TangentSpace
+from bcida_plugins._geometry import tangent_vectors
 from bcida_plugins._shared import by_domain, domain_mean, recentred_vectors
-from bcida_plugins.baselines.plain import ProbabilisticClassifier
 
 #: Added to the diagonal of the minimised matrix, as in the authors' code.
 RIDGE = 1e-3
@@ -151,10 +151,10 @@ class TangentLDA(ProbabilisticClassifier):
     """MEKT's features and classifier, with neither the alignment nor the projections."""
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
-        self.reference_ = mean_riemann(X)
-        self.lda_ = shrinkage_lda(tangent_vectors(X, self.reference_), y)
+        self.space_ = TangentSpace()
+        self.lda_ = shrinkage_lda(self.space_.fit_transform(X), y)
         self.classes_ = self.lda_.classes_
         return self
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        return self.lda_.predict_proba(tangent_vectors(X, self.reference_))
+        return self.lda_.predict_proba(self.space_.transform(X))

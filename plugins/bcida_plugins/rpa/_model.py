@@ -7,7 +7,8 @@ import numpy as np
 
 from bcida_bench import per_domain
 from bcida_plugins._arguments import calibration, check_count, check_number
-from bcida_plugins._geometry import distance, matrix_function, mean_riemann, whiten
+from bcida_plugins._geometry import distance, matrix_function, whiten
+from bcida_plugins._mean import mean_riemann
 from bcida_plugins._shared import domain_mean
 from bcida_plugins.baselines.plain import MinimumDistance
 

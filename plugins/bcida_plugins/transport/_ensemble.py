@@ -10,7 +10,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import StratifiedKFold
 from sklearn.svm import LinearSVC
 
-from bcida_plugins.baselines.plain import ProbabilisticClassifier
+from bcida_plugins._classifiers import ProbabilisticClassifier
 
 
 class Ensemble(ProbabilisticClassifier):

@@ -10,10 +10,9 @@ from sklearn.preprocessing import StandardScaler
 
 from bcida_bench import Context, InputError
 from bcida_plugins._arguments import check_choice, check_count, check_number, unlabeled
+from bcida_plugins._classifiers import ProbabilisticClassifier, TangentSpace
 from bcida_plugins._csp import CSP
-from bcida_plugins._geometry import mean_riemann, tangent_vectors
 from bcida_plugins._shared import is_event_related
-from bcida_plugins.baselines.plain import ProbabilisticClassifier
 from bcida_plugins.transport._ensemble import Ensemble
 from bcida_plugins.transport._event_related import PeakFeatures, Resolver, squared_t
 from bcida_plugins.transport._plan import SOLVERS, transport
@@ -29,13 +28,13 @@ class TangentFeatures(TransformerMixin, BaseEstimator):
         self.n_features = n_features
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
-        self.reference_ = mean_riemann(X)
-        significance = squared_t(tangent_vectors(X, self.reference_), y)
+        self.space_ = TangentSpace()
+        significance = squared_t(self.space_.fit_transform(X), y)
         self.columns_ = np.argsort(-significance)[: self.n_features]
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
-        return tangent_vectors(X, self.reference_)[:, self.columns_]
+        return self.space_.transform(X)[:, self.columns_]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
