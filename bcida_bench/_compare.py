@@ -5,6 +5,9 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -95,6 +98,7 @@ def run_comparison(
     settings = run_settings(resolved)
     if folder is not None:
         check_destination(folder, settings, overwrite)
+        runtime = replace(runtime, meanwhile=partial(import_module, "bcida_bench._report.page"))
     results = run_experiments(resolved.experiments, resolved.methods, resolved.seeds, runtime)
     results.run["command"], results.run["settings"] = command, settings
     results.run["suite"] = resolved.suite.record() if resolved.suite else None

@@ -5,6 +5,8 @@ imports anything heavy inside that function: ``--help`` must be instant.
 """
 
 import argparse
+import atexit
+import gc
 import os
 import re
 import shlex
@@ -46,6 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or exiting spends half a second on the libraries' own objects
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = build_parser().parse_args(words)
     arguments.command_line = shlex.join(["bcida-bench", *words])

@@ -78,7 +78,7 @@ def answer_key(
 
 @contextlib.contextmanager
 def _loader(runtime: Runtime) -> Iterator[Loader]:
-    with contextlib.closing(Pool(runtime.processes, runtime.progress)) as pool:
+    with contextlib.closing(Pool(runtime.processes, runtime.progress, runtime.meanwhile)) as pool:
         yield Loader(Cache(), pool)
 
 

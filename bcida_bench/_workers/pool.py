@@ -36,11 +36,17 @@ class Task:
 
 
 class Pool:
-    """``jobs`` worker processes, started when first needed. With 0, tasks run in this process."""
+    """``jobs`` worker processes, started when first needed. With 0, tasks run in this process.
 
-    def __init__(self, jobs: int = 0, progress: bool = False) -> None:
+    ``meanwhile`` is called here once workers are busy, when this process would only wait.
+    """
+
+    def __init__(
+        self, jobs: int = 0, progress: bool = False, meanwhile: Callable[[], Any] | None = None
+    ) -> None:
         self.jobs = jobs
         self.progress = progress
+        self._meanwhile = meanwhile
         self._workers: list[Worker] = []
 
     def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[int, Any]]:
@@ -82,6 +88,8 @@ class Pool:
         threads = ThreadPoolExecutor(self.jobs)
         try:
             futures = {threads.submit(run, task): index for index, task in enumerate(tasks)}
+            if self._meanwhile is not None:
+                self._meanwhile()
             for future in as_completed(futures):
                 yield futures.pop(future), future.result()
         except BaseException:
