@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +14,9 @@ from bcida_bench._data.dataset import Preprocessing
 from bcida_bench._engine.run import run_experiments
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._methods import plain
-from bcida_bench._request import Design, Resolved, resolve
+from bcida_bench._report.cached import import_renderers
+from bcida_bench._report.escaping import file_stem
+from bcida_bench._request import Design, Resolved, resolve, several
 from bcida_bench._results import Results
 from bcida_bench._store import check_destination
 
@@ -71,10 +70,10 @@ def compare(
     """
     given = dict(locals())
     design = Design(
-        evaluation=_several(evaluation),
-        access=_several(access),
-        calibration=_several(calibration),
-        subjects=tuple(map(str, _several(subjects))),
+        evaluation=several(evaluation),
+        access=several(access),
+        calibration=several(calibration),
+        subjects=tuple(map(str, several(subjects))),
         task=task,
         source_task=source_task,
         target_task=target_task,
@@ -87,7 +86,7 @@ def compare(
     listed = datasets if isinstance(datasets, list | tuple) else [datasets] * (datasets is not None)
     if methods is not None and not isinstance(methods, list | tuple | Mapping):
         methods = [methods]
-    resolved = resolve(listed, methods, suite, design, _several(seed), twins)
+    resolved = resolve(listed, methods, suite, design, several(seed), twins)
     folder = None if out is None else Path(out).expanduser()
     return run_comparison(resolved, runtime, _call(given), folder, overwrite)
 
@@ -98,7 +97,7 @@ def run_comparison(
     settings = run_settings(resolved)
     if folder is not None:
         check_destination(folder, settings, overwrite)
-        runtime = replace(runtime, meanwhile=partial(import_module, "bcida_bench._report.page"))
+        runtime = replace(runtime, meanwhile=import_renderers)
     results = run_experiments(resolved.experiments, resolved.methods, resolved.seeds, runtime)
     results.run["command"], results.run["settings"] = command, settings
     results.run["suite"] = resolved.suite.record() if resolved.suite else None
@@ -126,17 +125,8 @@ def run_settings(resolved: Resolved) -> dict[str, Any]:
 
 def default_folder(resolved: Resolved) -> Path:
     """Named after the settings, so that the same command finds it again and no other does."""
-    from bcida_bench._report.escaping import file_stem
-
     name = resolved.suite.name if resolved.suite else resolved.experiments[0].label
     return Path("bcida-runs", f"{file_stem(name)[:40]}-{digest(run_settings(resolved))[:8]}")
-
-
-def _several(value: Any) -> tuple[Any, ...]:
-    if value is None:
-        return ()
-    values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    return tuple(dict.fromkeys(int(v) if isinstance(v, numbers.Integral) else v for v in values))
 
 
 def _call(given: dict[str, Any]) -> str:

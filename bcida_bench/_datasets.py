@@ -30,9 +30,7 @@ def _open(item: Any, registry: Registry) -> Any:
     if isinstance(item, str | PathLike):
         text = fspath(item)
         name = text.partition(":")[0]
-        installed = any(
-            name in (e.spec.name, f"{e.package}/{e.spec.name}") for e in registry.datasets
-        )
+        installed = any(entry.answers_to(name) for entry in registry.datasets)
         source = Path(text).expanduser()
         if isinstance(item, str) and (installed or not (source.exists() or _is_path(text))):
             return _named(text, registry)

@@ -19,11 +19,11 @@ class Recipe:
     factory: Code
     params: Mapping[str, Any]
 
-    def build(self, seed: int | None = None, **overrides: Any) -> Any:
+    def build(self, seed: int | None = None) -> Any:
         from sklearn.base import clone
 
         factory = self.factory.load()
-        params = clone({**self.params, **overrides}, safe=False)
+        params = clone(dict(self.params), safe=False)
         estimator = factory
         if _is_maker(factory):
             direct = {name: params.pop(name) for name in _accepted(factory, params)}

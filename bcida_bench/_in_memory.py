@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bcida_bench._cache import Cache, CacheMissError
-from bcida_bench._data.collection import trial_features
+from bcida_bench._data.features import trial_features
 from bcida_bench._engine.job import Job, Part, Test
 from bcida_bench._methods import Method
 from bcida_bench._protocol import STREAMED, headline_metric

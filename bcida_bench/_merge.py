@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bcida_bench._errors import InputError
-from bcida_bench._protocol import Protocol
+from bcida_bench._protocol import BoardKey
 from bcida_bench._record import (
     BOARD_KEYS,
     DOMAIN_KEYS,
@@ -21,7 +21,6 @@ from bcida_bench._record import (
 )
 from bcida_bench._report.wording import count
 from bcida_bench._results import Results
-from bcida_bench._stats.board import board_key
 
 T = TypeVar("T")
 
@@ -87,14 +86,14 @@ def _boards(runs: Mapping[str, Results]) -> list[BoardRecord]:
     seen: dict[tuple, tuple[str, BoardRecord]] = {}
     for name, results in runs.items():
         for board in results.run["boards"]:
-            first_name, first = seen.setdefault(board_key(board), (name, board))
+            first_name, first = seen.setdefault(BoardKey.of(board), (name, board))
             cause = _differences(first["settings"], board["settings"]) or _differences(
                 first, board, ["data_digest", "metric", "simulated", "classes"]
             )
             if cause:
                 raise InputError(
                     f"cannot merge {first_name} and {name}: their scores on {board['dataset']} "
-                    f"({Protocol(*board_key(board)[1:])}) are not comparable. They differ in "
+                    f"({BoardKey.of(board).protocol}) are not comparable. They differ in "
                     f"{cause}. Report them apart, or run them with the same data and settings."
                 )
     return [board for _, board in seen.values()]
@@ -153,7 +152,7 @@ def _uneven_seeds(scores: pd.DataFrame) -> list[str]:
 
 
 def _broken_curves(boards: list[BoardRecord]) -> list[str]:
-    kinds = _unique((board_key(b)[:3], b["settings"], b["data_digest"]) for b in boards)
+    kinds = _unique((BoardKey.of(b)[:3], b["settings"], b["data_digest"]) for b in boards)
     return [
         f"{dataset}, {evaluation}, access {access}: the calibration sizes were scored on different "
         "trials or data, so they do not make one curve. Give them all to one --calibration."

@@ -158,7 +158,7 @@ def _installed(
 ) -> Method:
     entry = registry.method(name, near)
     if sum(other.spec.name == entry.spec.name for other in registry.methods) > 1:
-        name = f"{entry.package}/{entry.spec.name}"
+        name = entry.full_name
     else:
         name = entry.spec.name
     label = join_argument(name, {}, settings)

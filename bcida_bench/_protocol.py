@@ -1,6 +1,8 @@
 """The vocabulary of protocols: evaluations, access levels and paradigms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 EVALUATIONS = (
     "cross-subject",
@@ -45,6 +47,26 @@ class Protocol:
     def __str__(self) -> str:
         calibration = f", K={self.calibration}" if self.calibration else ""
         return f"{self.evaluation}, access {self.access}{calibration}"
+
+
+class BoardKey(NamedTuple):
+    """One dataset under one protocol."""
+
+    dataset: str
+    evaluation: str
+    access: str
+    calibration: int
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> "BoardKey":
+        return cls(*(record[key] for key in cls._fields))
+
+    @property
+    def protocol(self) -> Protocol:
+        return Protocol(self.evaluation, self.access, self.calibration)
+
+    def __str__(self) -> str:
+        return f"{self.dataset}, {self.protocol}"
 
 
 def headline_metric(paradigm: str) -> str:

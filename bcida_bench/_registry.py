@@ -25,6 +25,13 @@ class Entry(Generic[Spec]):
     package: str
     version: str
 
+    @property
+    def full_name(self) -> str:
+        return f"{self.package}/{self.spec.name}"
+
+    def answers_to(self, name: str) -> bool:
+        return name in (self.spec.name, self.full_name)
+
 
 @dataclass
 class Registry:
@@ -56,9 +63,9 @@ class Registry:
         return messages
 
     def _find(self, kind: str, name: str, entries: list[Entry[Spec]]) -> Entry[Spec]:
-        found = [e for e in entries if name in (e.spec.name, f"{e.package}/{e.spec.name}")]
+        found = [entry for entry in entries if entry.answers_to(name)]
         if len(found) > 1:
-            choices = " or ".join(f"{entry.package}/{entry.spec.name}" for entry in found)
+            choices = " or ".join(entry.full_name for entry in found)
             raise InputError(f"more than one plugin has a {kind} {name!r}. Say {choices}.")
         if not found:
             error = unknown(kind, name, (entry.spec.name for entry in entries))

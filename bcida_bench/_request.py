@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import combinations
 from os import PathLike
@@ -15,7 +16,8 @@ from bcida_bench._errors import InputError
 from bcida_bench._experiment import Experiment
 from bcida_bench._methods import Method, resolve_methods
 from bcida_bench._protocol import ACCESS_LEVELS
-from bcida_bench._suites import Suite, load_suite
+from bcida_bench._suite_files import load_suite
+from bcida_bench._suites import Suite
 
 #: What a bare ``compare`` runs, and what fills in for a missing dataset or method.
 DEMO_SUITE = "demo"
@@ -23,6 +25,14 @@ DEFAULT_DATASET = "simulated"
 DEFAULT_METHODS = ("ea-csp-lda", "recenter-ts-lr", "auto")
 #: Calibration trials per class, when a method needs some and the user named no number.
 DEFAULT_CALIBRATION = 5
+
+
+def several(value: Any) -> tuple[Any, ...]:
+    """None, one value or many, as a tuple with each once."""
+    if value is None:
+        return ()
+    values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return tuple(dict.fromkeys(int(v) if isinstance(v, numbers.Integral) else v for v in values))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ CALIBRATION_NEEDS = ("unused", "optional", "required", "or-target-task")
 INPUTS = ("epochs", "covariances", "any")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Context:
     """What a method may know about its trials. ``fit`` gets it as ``context``.
 

@@ -14,7 +14,7 @@ from synthetic import mean_scores, run, synthetic_dataset
 
 CHANNELS = ("C3", "Cz", "C4", "Pz")
 HANDS = ("left_hand", "right_hand")
-CONTEXT = Context("imagery", CHANNELS, 100.0, 0.0, (8.0, 32.0), HANDS)
+CONTEXT = Context(ch_names=CHANNELS, sfreq=100.0, band=(8.0, 32.0), classes=HANDS)
 
 
 def domain(seed, y=None, gains=1.0, weakened=(2, 0), effect=0.6):

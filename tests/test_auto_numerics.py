@@ -49,7 +49,7 @@ def test_the_mirrored_prior_is_ridge_on_symmetrised_features():
 
 
 def test_swapping_the_hemispheres_permutes_each_vector_as_its_view_says():
-    context = Context("imagery", ("C3", "Cz", "CP4", "C4", "CP3"), 100.0, 0.0, (8.0, 32.0))
+    context = Context(ch_names=("C3", "Cz", "CP4", "C4", "CP3"), sfreq=100.0, band=(8.0, 32.0))
     X = np.random.default_rng(0).standard_normal((6, 5, 200))
     layout = views(context)
     plain, swapped = (

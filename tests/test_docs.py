@@ -9,7 +9,7 @@ import pytest
 from bcida_bench._arguments import split_argument
 from bcida_bench._cli import build_parser
 from bcida_bench._registry import load_registry
-from bcida_bench._suites import load_suite
+from bcida_bench._suite_files import load_suite
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("leaderboard/*.md"), *ROOT.glob("docs/**/*.md")]

@@ -12,8 +12,9 @@ from pathlib import Path
 import bcida_bench
 from bcida_bench import _hooks, adapters, checks
 from bcida_bench._cli import build_parser
+from bcida_bench._protocol import ACCESS_LEVELS, EVALUATIONS, PARADIGMS
 from bcida_bench._registry import load_registry
-from bcida_bench._suites import list_suites
+from bcida_bench._suite_files import list_suites
 
 PINNED = Path(__file__).parent / "released" / "surface.txt"
 
@@ -34,8 +35,10 @@ def python_names():
     for module in (bcida_bench, checks, adapters):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            callable_ = inspect.isfunction(thing) or dataclasses.is_dataclass(thing)
-            yield from parameters(path, thing) if callable_ else [path]
+            is_made = dataclasses.is_dataclass(thing) and thing is not bcida_bench.Results
+            yield from parameters(path, thing) if is_made or inspect.isfunction(thing) else [path]
+            for parent in thing.__mro__ if isinstance(thing, type) and not is_made else ():
+                yield from (f"{path}.{field}" for field in inspect.get_annotations(parent))
             if isinstance(thing, tuple):
                 yield from (f"{path} has {item}" for item in thing)
             for member in vars(thing) if isinstance(thing, type) else ():
@@ -55,10 +58,14 @@ def flags(parser, command="bcida-bench"):
             yield from (
                 f"{command} {flag}{need}" for flag in action.option_strings or [action.dest.upper()]
             )
+            yield from (f"{command} takes {choice}" for choice in action.choices or ())
 
 
 def installed_names():
     registry = load_registry()
+    yield from (f"evaluation {name}" for name in EVALUATIONS)
+    yield from (f"access {name}" for name in ACCESS_LEVELS)
+    yield from (f"paradigm {name}" for name in PARADIGMS)
     for entry in registry.methods:
         yield f"method {entry.spec.name}"
     yield from (f"dataset {e.spec.name}" for e in registry.datasets if not e.spec.needs)

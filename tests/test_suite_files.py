@@ -8,7 +8,7 @@ from bcida_bench import InputError
 from bcida_bench._engine.run import answer_key
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._registry import load_registry
-from bcida_bench._suites import list_suites, load_suite
+from bcida_bench._suite_files import list_suites, load_suite
 
 SMALL = """
 format = 1
@@ -158,7 +158,7 @@ def test_the_offline_suites_pin_their_data(name, request, monkeypatch, shared_ca
     if suite.copies:
         monkeypatch.setenv("BCIDA_DATA_DIR", str(request.getfixturevalue("real_data")))
     boards, _ = answer_key(suite.experiments(), Runtime(jobs=0))
-    pinned = [plan.data_digest for plan in suite.plans for _ in plan.protocols]
+    pinned = [setup.data_digest for setup in suite.setups for _ in setup.protocols]
     assert [board["data_digest"] for board in boards] == pinned
     assert {board["simulated"] for board in boards} == {suite.simulated}
 

@@ -89,8 +89,8 @@ class Candidate:
 
 
 class _GuardedRecipe(Recipe):
-    def build(self, seed: int | None = None, **overrides: Any) -> Any:
-        model = super().build(seed, **overrides)
+    def build(self, seed: int | None = None) -> Any:
+        model = super().build(seed)
         wanted_extras(model)  # Sets up a pipeline's routing, which must happen on the model itself.
         return _Guarded(model)
 

@@ -18,7 +18,17 @@ from typing import Any, NoReturn
 from bcida_bench import __version__
 from bcida_bench._errors import InputError
 
-_MODULES = ("compare", "listing", "inspect", "report", "new", "check", "leaderboard", "cache")
+_MODULES = (
+    "compare",
+    "listing",
+    "inspect",
+    "report",
+    "new",
+    "check",
+    "submit",
+    "leaderboard",
+    "cache",
+)
 
 
 class _Parser(argparse.ArgumentParser):

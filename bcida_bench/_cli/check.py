@@ -28,10 +28,10 @@ def add_parsers(commands: Any) -> None:
         "names", nargs="+", metavar="NAME", help="anything that --method or --dataset takes"
     )
     parser.add_argument("--subjects", metavar="1,2,5", help="check only these of a dataset")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=_run)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace) -> int:
     targets = [(kind, name) for name in arguments.names for kind in _kinds(name)]
     subjects = [s.strip() for s in arguments.subjects.split(",")] if arguments.subjects else None
 
@@ -56,7 +56,7 @@ def _kinds(argument: str) -> list[str]:
     kinds = [
         kind
         for kind, entries in installed.items()
-        if any(name in (e.spec.name, f"{e.package}/{e.spec.name}") for e in entries)
+        if any(entry.answers_to(name) for entry in entries)
     ]
     if kinds:
         return kinds

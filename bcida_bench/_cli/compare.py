@@ -70,16 +70,16 @@ def _run(arguments: argparse.Namespace) -> int:
     from bcida_bench._compare import default_folder, run_comparison
     from bcida_bench._engine.runtime import Runtime
     from bcida_bench._registry import load_registry
-    from bcida_bench._request import Design, resolve
+    from bcida_bench._request import Design, resolve, several
 
     runtime = Runtime(
         jobs=arguments.jobs, timeout=arguments.timeout, scheduler=arguments.scheduler, progress=True
     )
     design = Design(
-        evaluation=_distinct(arguments.evaluation),
-        access=_distinct(arguments.access),
-        calibration=_distinct(arguments.calibration),
-        subjects=_distinct(arguments.subjects),
+        evaluation=several(arguments.evaluation),
+        access=several(arguments.access),
+        calibration=several(arguments.calibration),
+        subjects=several(arguments.subjects),
         task=arguments.task,
         source_task=arguments.source_task,
         target_task=arguments.target_task,
@@ -88,7 +88,7 @@ def _run(arguments: argparse.Namespace) -> int:
         leave_one_out=arguments.leave_one_out,
         preprocessing=options.preprocessing(arguments),
     )
-    seeds, twins = _distinct(arguments.seed), not arguments.no_twins
+    seeds, twins = several(arguments.seed), not arguments.no_twins
     resolved = resolve(arguments.dataset, arguments.method, arguments.suite, design, seeds, twins)
     for problem in load_registry().problems:
         print(f"warning: {problem}", file=sys.stderr)
@@ -97,7 +97,3 @@ def _run(arguments: argparse.Namespace) -> int:
     print(str(results).rstrip())
     print(f"\nReport: {folder / 'report.html'}")
     return int(results.scores["status"].eq("failed").any())
-
-
-def _distinct(values: list[Any]) -> tuple[Any, ...]:
-    return tuple(dict.fromkeys(values))

@@ -24,10 +24,10 @@ def add_parsers(commands: Any) -> None:
         help="also write a page on the shift: to this .html file, or inspect.html in this folder",
     )
     options.add_preprocessing(parser)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=_run)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace) -> int:
     from bcida_bench._data.collection import open_collection
     from bcida_bench._datasets import resolve_dataset
     from bcida_bench._inspect.contents import describe, render_contents

@@ -59,7 +59,7 @@ def _datasets(registry: Any) -> list[Row]:
 
 
 def _suites(registry: Any) -> list[Row]:
-    from bcida_bench._suites import list_suites
+    from bcida_bench._suite_files import list_suites
 
     keys = ("name", "summary", "version", "official", "simulated")
     return [{key: getattr(suite, key) for key in keys} for suite in list_suites()]

@@ -12,10 +12,10 @@ def add_parsers(commands: Any) -> None:
     )
     parser.add_argument("kind", choices=("method", "dataset"))
     parser.add_argument("name", metavar="NAME", help="its name in list and compare: my-method")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=_run)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace) -> int:
     from bcida_bench._scaffold import write_plugin
 
     kind, name = arguments.kind, arguments.name

@@ -1,10 +1,13 @@
-"""Flags that several commands share, and the parsing of their values."""
+"""What several commands share: flags, the parsing of their values, and safe printing."""
 
 import argparse
 from collections.abc import Callable
 from typing import Any
 
 from bcida_bench._data.dataset import Preprocessing
+from bcida_bench._report.escaping import printable
+
+LEADERBOARD = "leaderboard"
 
 
 def names(text: str) -> list[str]:
@@ -49,3 +52,18 @@ def preprocessing(arguments: argparse.Namespace) -> Preprocessing:
         channels=arguments.channels,
         classes=arguments.classes,
     )
+
+
+def add_suites(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--suite",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="give a suite of your own boards too; may be repeated",
+    )
+
+
+def say(text: str) -> None:
+    """Print text that may come from a submission."""
+    print(printable(text), flush=True)

@@ -31,10 +31,10 @@ def add_parsers(commands: Any) -> None:
         metavar="FORMATS",
         help=f"some of {','.join(FORMATS)}, or none (default: all)",
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=_run)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace) -> int:
     folders = list({folder.resolve(): folder for folder in arguments.runs}.values())
     out = arguments.out or (folders[0] if len(folders) == 1 else _MERGED)
     page_only = out.suffix.lower() == ".html" and not out.is_dir()

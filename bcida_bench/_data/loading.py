@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import time
 from collections.abc import Iterable, Sequence
@@ -15,8 +14,9 @@ import numpy as np
 
 from bcida_bench._cache import Cache, array_digest, digest
 from bcida_bench._code import Code
-from bcida_bench._data.conditioning import Trials, amplitude, condition
+from bcida_bench._data.conditioning import amplitude, condition
 from bcida_bench._data.dataset import Dataset, Domain, Preprocessing
+from bcida_bench._data.fingerprints import fingerprint, trial_prints
 from bcida_bench._errors import InputError, unknown
 from bcida_bench._protocol import DEFAULT_BANDS
 from bcida_bench._sources import core_key
@@ -24,7 +24,7 @@ from bcida_bench._workers.pool import Pool, Task
 
 
 @dataclass(frozen=True)
-class Request:
+class LoadRequest:
     """One call of ``Dataset.load``."""
 
     dataset: Dataset
@@ -41,7 +41,7 @@ class Request:
 class DomainInfo:
     """All that is known of a domain without reading its trials, which are in the cache."""
 
-    request: Request
+    request: LoadRequest
     session: str
     #: The cache key of the trials, a digest of their exact contents.
     key: str
@@ -88,7 +88,7 @@ class Loader:
         band = preprocessing.band or DEFAULT_BANDS[dataset.paradigm]
         settings = replace(preprocessing, band=band)
         chosen = chosen_subjects(dataset, subjects)
-        requests = [Request(dataset, s, task, settings) for s in chosen for task in tasks]
+        requests = [LoadRequest(dataset, s, task, settings) for s in chosen for task in tasks]
         for request in requests:
             if _identity(request) not in self._known:
                 self._recall(request)
@@ -103,7 +103,7 @@ class Loader:
             if domain.key not in self.cache:
                 raise InputError(f"{domain}: the data changed during the run; run it again")
 
-    def _index_key(self, request: Request) -> str | None:
+    def _index_key(self, request: LoadRequest) -> str | None:
         signature = request.dataset.signature(request.subject)
         if signature is None:
             return None
@@ -117,20 +117,20 @@ class Loader:
         except TypeError as error:
             raise InputError(f"{request}: its signature is unusable: {error}") from None
 
-    def _recall(self, request: Request) -> None:
+    def _recall(self, request: LoadRequest) -> None:
         key = self._index_key(request)
         entry = self.cache.find(key) if key else None
         if entry and all(_stamp(file) == stamp for file, stamp in entry["stamps"].items()):
             self._remember(request, entry["domains"])
 
-    def _remember(self, request: Request, records: list[dict[str, Any]]) -> None:
+    def _remember(self, request: LoadRequest, records: list[dict[str, Any]]) -> None:
         for record in records:
             record["y"] = np.array(record["y"], dtype=str)
             record["positions"] = np.array(record["positions"], dtype=int)
             record["ch_names"] = tuple(record["ch_names"])
         self._known[_identity(request)] = [DomainInfo(request, **record) for record in records]
 
-    def _load(self, requests: list[Request]) -> None:
+    def _load(self, requests: list[LoadRequest]) -> None:
         keys = [self._index_key(request) for request in requests]
         tasks = [
             Task(partial(_load, r, key, self.cache)) for r, key in zip(requests, keys, strict=True)
@@ -162,11 +162,11 @@ def chosen_subjects(dataset: Dataset, subjects: Sequence[str] | None) -> list[st
     return [name for name in available if name in chosen]
 
 
-def _identity(request: Request) -> tuple[int, str, str, Preprocessing]:
+def _identity(request: LoadRequest) -> tuple[int, str, str, Preprocessing]:
     return id(request.dataset), request.subject, request.task, request.preprocessing
 
 
-def _load(request: Request, key: str | None, cache: Cache) -> list[dict[str, Any]]:
+def _load(request: LoadRequest, key: str | None, cache: Cache) -> list[dict[str, Any]]:
     started = time.time_ns()
     records: list[dict[str, Any]] = []
     files: set[str] = set()
@@ -185,7 +185,7 @@ def _load(request: Request, key: str | None, cache: Cache) -> list[dict[str, Any
     return records
 
 
-def _store(request: Request, domain: Domain, cache: Cache) -> dict[str, Any]:
+def _store(request: LoadRequest, domain: Domain, cache: Cache) -> dict[str, Any]:
     files = [os.path.abspath(file) for file in domain.files]  # noqa: PTH100 (must not follow links)
     try:
         trials, variances = condition(domain, request.preprocessing)
@@ -203,32 +203,11 @@ def _store(request: Request, domain: Domain, cache: Cache) -> dict[str, Any]:
         "tmin": trials.tmin,
         "n_times": trials.X.shape[2],
         "amplitude": amplitude(variances) if len(variances) else 0.0,
-        "fingerprint": _fingerprint(trials, variances),
-        "trial_prints": _trial_prints(trials),
+        "fingerprint": fingerprint(trials, variances),
+        "trial_prints": trial_prints(trials),
         "files": files,
         "notes": list(trials.notes),
     }
-
-
-def _fingerprint(trials: Trials, variances: np.ndarray) -> str:
-    """From each trial's log-variances to six digits, weighted so that channels cannot swap."""
-    floor = 1e-6 * variances.mean(axis=1, keepdims=True)
-    weights = np.linspace(1, 2, len(trials.ch_names)) / len(trials.ch_names)
-    powers = np.rint(1e6 * (np.log(variances + floor + 1e-300) @ weights)).astype(np.int64)
-    return digest(powers, trials.ch_names, trials.X.shape, trials.sfreq)
-
-
-def _trial_prints(trials: Trials) -> list[str]:
-    """A short mark per trial that a copy shares, whatever its unit and channel order."""
-    order = np.argsort(trials.ch_names)[:: -(-len(trials.ch_names) // 6)]
-    if trials.sfreq is None:
-        columns = order
-    else:
-        columns = np.minimum(np.arange(1, 9) * round(trials.sfreq / 25), trials.X.shape[2] - 1)
-    samples = trials.X[:, order[:, None], columns].reshape(len(trials.X), len(order) * len(columns))
-    scale = np.abs(samples).max(axis=1, keepdims=True, initial=0)
-    marks = np.rint(100 * samples / np.where(scale > 0, scale, 1)).astype(np.int8)
-    return [hashlib.sha256(m.tobytes()).hexdigest()[:16] if m.any() else "" for m in marks]
 
 
 def _stamp(file: str) -> list[int] | None:
@@ -240,7 +219,7 @@ def _stamp(file: str) -> list[int] | None:
     return [status.st_size, status.st_ctime_ns, status.st_mtime_ns, status.st_ino]
 
 
-def _place(request: Request, session: str, files: Sequence[str]) -> str:
+def _place(request: LoadRequest, session: str, files: Sequence[str]) -> str:
     names = [Path(file).name for file in files if not file.endswith(".toml")]
     shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
     return f"{request}, session {session}" + (f" ({shown})" if names else "")

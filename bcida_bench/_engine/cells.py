@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from bcida_bench._cache import digest
 from bcida_bench._code import Code
-from bcida_bench._data.collection import Collection, Extraction
+from bcida_bench._data.collection import Collection
+from bcida_bench._data.features import Extraction
 from bcida_bench._data.loading import DomainInfo
 from bcida_bench._engine.folds import Fold, Selection
 from bcida_bench._engine.job import Job, Part, Test

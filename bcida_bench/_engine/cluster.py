@@ -15,21 +15,18 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bcida_bench._cache import Cache, CacheMissError, write_atomically
 from bcida_bench._code import Code
 from bcida_bench._data.loading import Loader
 from bcida_bench._engine.fitting import job_task
-from bcida_bench._engine.job import Job
+from bcida_bench._engine.job import Job, JobRunner
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._errors import InputError, one_line
 from bcida_bench._methods import Method
 from bcida_bench._sources import core_key, library_versions
 from bcida_bench._workers.process import CallError, Worker
-
-if TYPE_CHECKING:
-    from bcida_bench._engine.execution import JobRunner
 
 _CONNECT_SECONDS = 10
 #: How often a job is sent again after the cluster lost it.

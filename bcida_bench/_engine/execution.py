@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from bcida_bench._cache import CacheMissError, StorageError
 from bcida_bench._data.loading import Loader
 from bcida_bench._engine.cells import Agenda, Cell
 from bcida_bench._engine.fitting import job_task
-from bcida_bench._engine.job import Job, Outcome
+from bcida_bench._engine.job import Job, JobRunner, Outcome
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._workers.pool import Task
-
-#: Takes jobs; gives each one's position and what ``run_job`` made of it, as they finish.
-JobRunner = Callable[[Sequence[Job]], Iterator[tuple[int, Any]]]
 
 #: A damaged entry comes to light only when it is read: features first, then the trials behind them.
 _ROUNDS = 6

@@ -5,7 +5,7 @@ A job is all that a method can ever be given. It has no test labels, except unde
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -82,6 +82,10 @@ class Job:
         parts = [*self.sources, *(test.part for test in self.tests)]
         parts += [self.calibration] if self.calibration else []
         return list(dict.fromkeys(part.key for part in parts))
+
+
+#: Takes jobs; gives each one's position and what ``run_job`` made of it, as they finish.
+JobRunner = Callable[[Sequence[Job]], Iterator[tuple[int, Any]]]
 
 
 @dataclass

@@ -64,7 +64,9 @@ def run_experiments(
         warnings=list(dict.fromkeys(warnings)) + tables.method_warnings(agenda.cells, outcomes),
     )
     scores, predictions = tables.score_tables(agenda.cells, outcomes)
-    return Results(scores, predictions, tables.label_table(plans), record)
+    return Results(
+        scores=scores, predictions=predictions, labels=tables.label_table(plans), run=record
+    )
 
 
 def answer_key(

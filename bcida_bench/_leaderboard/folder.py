@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bcida_bench._cache import write_atomically
 from bcida_bench._errors import InputError
-from bcida_bench._leaderboard.checks import check_form, find_suite
+from bcida_bench._leaderboard.rules import check_form, find_suite
 from bcida_bench._leaderboard.submission import Submission, dump, entry_name, parse, read_bytes
 from bcida_bench._suites import Suite
 

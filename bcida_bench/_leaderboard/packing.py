@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from bcida_bench._errors import InputError
-from bcida_bench._leaderboard.checks import boards_of, describe
 from bcida_bench._leaderboard.predictions import Predictions, encode
+from bcida_bench._leaderboard.rules import boards_of, describe
 from bcida_bench._leaderboard.submission import (
     MAX_TEXT,
     SUBMISSION_FORMAT,
-    Board,
-    BoardKey,
     Credit,
-    Fold,
-    Method,
     OnBoard,
     Skipped,
+    StoredBoard,
+    StoredFold,
+    StoredMethod,
     Submission,
 )
+from bcida_bench._protocol import BoardKey
 from bcida_bench._record import BOARD_KEYS, FOLD_KEYS, PROBABILITY_PREFIX, MethodRecord
 from bcida_bench._report.escaping import printable
 from bcida_bench._results import Results
@@ -39,13 +39,13 @@ class Packer:
 
     def __init__(self, results: Results, suite: Suite) -> None:
         self._results = results
-        self._plans = boards_of(suite)
+        self._setups = boards_of(suite)
         self._suite = suite
         self._boards = {BoardKey.of(record): record for record in results.run["boards"]}
         self._methods = {record["label"]: record for record in results.run["methods"]}
         self._scores = results.scores.groupby([*BOARD_KEYS, "method"], observed=True).indices
         self._rows = results.predictions.groupby(FOLD_KEYS, observed=True).indices
-        if absent := [key for key in self._plans if key not in self._boards]:
+        if absent := [key for key in self._setups if key not in self._boards]:
             raise InputError(f"the run does not cover {suite.name}: it lacks {absent[0]}")
 
     def pack(self, label: str, credit: Credit) -> Submission:
@@ -53,13 +53,13 @@ class Packer:
         record = self._methods[label]
         twin = self._methods.get(record["twin"] or "") if record["twin"] != label else None
         table: dict[str, int] = {}
-        boards: list[Board] = []
+        boards: list[StoredBoard] = []
         skipped: list[Skipped] = []
-        for key, plan in self._plans.items():
+        for key, setup in self._setups.items():
             if (reason := self._skipped(key, label)) is not None:
                 skipped.append({**_on_board(key), "reason": _shareable(reason)[:MAX_TEXT]})
                 continue
-            folds: dict[FoldKey, Fold] = {}
+            folds: dict[FoldKey, StoredFold] = {}
             for fold, stored, score, seconds in self._folds(key, label):
                 folds[fold] = {
                     "subject": fold[0],
@@ -79,7 +79,7 @@ class Packer:
             boards.append(
                 {
                     **_on_board(key),
-                    "metric": plan.settings["metric"],
+                    "metric": setup.settings["metric"],
                     "classes": self._boards[key]["classes"],
                     "data_digest": self._boards[key]["data_digest"],
                     "folds": list(folds.values()),
@@ -123,7 +123,7 @@ class Packer:
     ) -> Iterator[tuple[FoldKey, Predictions, float, float]]:
         """The key, predictions, score and seconds of each fold that the method finished."""
         frame = self._results.predictions
-        metric, classes = self._plans[key].settings["metric"], self._boards[key]["classes"]
+        metric, classes = self._setups[key].settings["metric"], self._boards[key]["classes"]
         for row in self._score_rows(key, label):
             if row.status != "ok":
                 continue
@@ -153,7 +153,7 @@ def _on_board(key: BoardKey) -> OnBoard:
     }
 
 
-def _method(record: MethodRecord) -> Method:
+def _method(record: MethodRecord) -> StoredMethod:
     """The record as others can use it: an installed method goes by what reruns it."""
     argument = record["argument"] if record["package"] else ""
     return {

@@ -8,8 +8,9 @@ from typing import Any
 
 from bcida_bench._arguments import split_argument
 from bcida_bench._errors import InputError
-from bcida_bench._leaderboard.submission import BoardKey, Submission, fold_key
+from bcida_bench._leaderboard.submission import Submission, fold_key
 from bcida_bench._methods import Method, missing_requirement, resolve_methods
+from bcida_bench._protocol import BoardKey
 from bcida_bench._registry import load_registry
 from bcida_bench._unpackaged import is_unpackaged
 
@@ -45,13 +46,8 @@ def installed_methods(submission: Submission) -> list[Method]:
     if not is_plain(claimed["argument"]):
         raise InputError("only an installed plugin's method, with plain parameters, is run again")
     name = split_argument(claimed["argument"])[0]
-    installed = {
-        spelling
-        for entry in load_registry().methods
-        if entry.package == claimed["package"]
-        for spelling in (entry.spec.name, f"{entry.package}/{entry.spec.name}")
-    }
-    if name not in installed:
+    own = [entry for entry in load_registry().methods if entry.package == claimed["package"]]
+    if not any(entry.answers_to(name) for entry in own):
         raise InputError(f"{name} of the package {claimed['package']} is not installed")
     method, *companions = resolve_methods([claimed["argument"]])
     if lack := missing_requirement(method.spec):

@@ -4,7 +4,7 @@ import json
 import math
 import shlex
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,11 @@ from bcida_bench._leaderboard import verdicts
 from bcida_bench._leaderboard.folder import Rejection
 from bcida_bench._leaderboard.rerun import is_plain
 from bcida_bench._leaderboard.standings import Listing, Row, Standing
+from bcida_bench._report import wording
+from bcida_bench._report.cells import Cell
 from bcida_bench._report.escaping import csv_text, file_stem, printable
 from bcida_bench._stats.inference import ALPHA, MIN_SUBJECTS, TOLERANCE
-from bcida_bench._suites import SHIPPED
+from bcida_bench._suite_files import SHIPPED
 
 DOWNLOAD_FORMAT = 1
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -142,28 +144,17 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    pages.filters.update(points=_points, signed=_signed, duration=_duration, slug=file_stem)
+    pages.filters.update(points=_typeset(wording.percent), signed=_typeset(wording.points))
+    pages.filters.update(duration=wording.duration, slug=file_stem)
     pages.filters["plain"] = lambda value: printable(json.dumps(value, ensure_ascii=False))
     pages.globals.update(version=__version__, verdicts=verdicts)
     pages.globals.update(alpha=ALPHA, few=MIN_SUBJECTS, tolerance=TOLERANCE)
     return pages
 
 
-def _points(value: float) -> str:
-    return f"{100 * value:.1f}".replace("-", "−")
-
-
-def _signed(value: float) -> str:
-    text = f"{100 * value:+.1f}"
-    return "0.0" if text[1:] == "0.0" else text.replace("-", "−")
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 0.001:
-        return "<1 ms"
-    if seconds < 0.9995:
-        return f"{1000 * seconds:.0f} ms"
-    return f"{seconds:.1f} s" if seconds < 100 else f"{seconds / 60:.1f} min"
+def _typeset(number: Callable[[float], str]) -> Callable[[float], str]:
+    """With a real minus sign."""
+    return lambda value: Cell(number(value)).typeset
 
 
 def _command(listing: Listing) -> str:

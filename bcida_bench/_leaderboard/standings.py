@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bcida_bench._leaderboard import verdicts
-from bcida_bench._leaderboard.checks import boards_of
 from bcida_bench._leaderboard.folder import Entry, Rejection
-from bcida_bench._leaderboard.submission import Board, BoardKey, Submission, fold_key
+from bcida_bench._leaderboard.rules import boards_of
+from bcida_bench._leaderboard.submission import StoredBoard, Submission, fold_key
 from bcida_bench._leaderboard.verdicts import Verdict
+from bcida_bench._protocol import BoardKey
 from bcida_bench._stats import inference
 from bcida_bench._stats.board import gain_statistics, natural_order
-from bcida_bench._suites import Plan, Suite
+from bcida_bench._suites import Setup, Suite
 
 
 @dataclass(eq=False)
@@ -61,12 +62,12 @@ class Standing:
 
     suite: Suite
     key: BoardKey
-    plan: Plan
+    setup: Setup
     rows: list[Row]
 
     @property
     def metric(self) -> str:
-        return str(self.plan.settings["metric"])
+        return str(self.setup.settings["metric"])
 
     @property
     def n_subjects(self) -> int:
@@ -99,7 +100,7 @@ def _listing(entry: Entry, verdict: Verdict) -> Listing:
     return listing
 
 
-def _row(listing: Listing, board: Board) -> Row:
+def _row(listing: Listing, board: StoredBoard) -> Row:
     """Every domain has every seed, so a subject's score is the plain mean of their folds."""
     own, twin = defaultdict(list), defaultdict(list)
     for fold in board["folds"]:
@@ -144,14 +145,14 @@ def standings(suites: Iterable[Suite], listings: list[Listing]) -> list[Standing
     found = []
     for suite in suites:
         own = [listing for listing in listings if listing.suite.name == suite.name]
-        for key, plan in boards_of(suite).items():
+        for key, setup in boards_of(suite).items():
             rows = [listing.rows[key] for listing in own if key in listing.rows]
             ranked = [row for row in rows if row.listing.verdict.mark != verdicts.DIFFERS]
             if ranked:
-                _rank(ranked, lowest=-1 if plan.settings["metric"] == "kappa" else 0)
+                _rank(ranked, lowest=-1 if setup.settings["metric"] == "kappa" else 0)
                 _add_gains([row for row in ranked if row.twin_scores])
             rows.sort(key=lambda row: (row.rank or np.inf, row.listing.about["method"]["label"]))
-            found.append(Standing(suite, key, plan, rows))
+            found.append(Standing(suite, key, setup, rows))
     return found
 
 

@@ -3,15 +3,15 @@
 import json
 import re
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from bcida_bench._cache import digest
 from bcida_bench._errors import InputError
 from bcida_bench._leaderboard.predictions import Predictions
-from bcida_bench._protocol import Protocol
+from bcida_bench._protocol import BoardKey
 from bcida_bench._record import SuiteRecord
 from bcida_bench._report.escaping import file_stem, printable
 from bcida_bench._shapes import check_shape
@@ -24,27 +24,7 @@ MAX_PARAMETERS = 10_000
 _LINK = re.compile(r"https?://[^\s/\\@<>\"]+(/[^\s<>\"]*)?", re.IGNORECASE)
 
 
-class BoardKey(NamedTuple):
-    """One dataset under one protocol."""
-
-    dataset: str
-    evaluation: str
-    access: str
-    calibration: int
-
-    @classmethod
-    def of(cls, record: Mapping[str, Any]) -> "BoardKey":
-        return cls(*(record[key] for key in cls._fields))
-
-    @property
-    def protocol(self) -> Protocol:
-        return Protocol(self.evaluation, self.access, self.calibration)
-
-    def __str__(self) -> str:
-        return f"{self.dataset}, {self.protocol}"
-
-
-class Method(TypedDict):
+class StoredMethod(TypedDict):
     label: str
     name: str
     #: What to pass to ``--method``: the label of a plugin's method, and empty for any other.
@@ -57,7 +37,7 @@ class Method(TypedDict):
     citation: str
 
 
-class Fold(TypedDict):
+class StoredFold(TypedDict):
     subject: str
     session: str
     task: str
@@ -77,11 +57,11 @@ class OnBoard(TypedDict):
     calibration: int
 
 
-class Board(OnBoard):
+class StoredBoard(OnBoard):
     metric: str
     classes: list[str]
     data_digest: str
-    folds: list[Fold]
+    folds: list[StoredFold]
 
 
 class Skipped(OnBoard):
@@ -95,11 +75,11 @@ class Submission(TypedDict):
     #: How the method's settings were chosen.
     tuning: str
     url: str
-    method: Method
-    twin: Method | None
+    method: StoredMethod
+    twin: StoredMethod | None
     versions: dict[str, str]
     #: Every board of the suite is in one of these two lists.
-    boards: list[Board]
+    boards: list[StoredBoard]
     skipped: list[Skipped]
     #: Each distinct one once: a method often predicts the same under several protocols.
     predictions: list[Predictions]
@@ -122,7 +102,7 @@ class Credit:
             raise InputError(f"url must be an http:// or https:// address, got {self.url[:60]!r}")
 
 
-def fold_key(fold: Fold) -> tuple[str, str, str, int]:
+def fold_key(fold: StoredFold) -> tuple[str, str, str, int]:
     return fold["subject"], fold["session"], fold["task"], fold["seed"]
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from bcida_bench._errors import InputError, unknown
-from bcida_bench._leaderboard.checks import check_form, check_scores, find_suite, truths
 from bcida_bench._leaderboard.packing import Packer
+from bcida_bench._leaderboard.rules import check_form, check_scores, find_suite, truths
 from bcida_bench._leaderboard.submission import Credit, Submission, dump, parse
 from bcida_bench._results import Results
 from bcida_bench._suites import Suite

@@ -14,13 +14,14 @@ from bcida_bench._engine.runtime import Runtime
 from bcida_bench._errors import InputError
 from bcida_bench._experiment import Experiment
 from bcida_bench._leaderboard import verdicts
-from bcida_bench._leaderboard.checks import Truth, boards_of, check_needs, check_scores, truths
 from bcida_bench._leaderboard.folder import Entry, Rejection, read_entries
 from bcida_bench._leaderboard.packing import Packer
 from bcida_bench._leaderboard.rerun import difference, installed_methods
-from bcida_bench._leaderboard.submission import BoardKey, Credit
+from bcida_bench._leaderboard.rules import Truth, boards_of, check_needs, check_scores, truths
+from bcida_bench._leaderboard.submission import Credit
 from bcida_bench._leaderboard.verdicts import Verdict
 from bcida_bench._methods import Method, resolve_methods
+from bcida_bench._protocol import BoardKey
 from bcida_bench._registry import load_registry
 from bcida_bench._suites import Suite
 
@@ -49,7 +50,7 @@ class Verifier:
                     f"copy: {', '.join(sorted(copies))}"
                 )
         self._registry = load_registry()
-        self.resolve_method = cache(resolve_methods)
+        self._resolve_methods = cache(resolve_methods)
         self._suites = suites
         self._runtime = runtime
         self._locations = locations
@@ -121,7 +122,7 @@ class Verifier:
         release = claimed["package"], claimed["version"], claimed["name"]
         for known in self._registry.methods:
             if (known.package, known.version, known.spec.name) == release:
-                return self.resolve_method(f"{known.package}/{known.spec.name}", twins=False)[0]
+                return self._resolve_methods(known.full_name, twins=False)[0]
         return None
 
     def _open(self, suite: Suite) -> _Data:
@@ -131,8 +132,8 @@ class Verifier:
         places = [p for p in self._locations if any(_holds(p, name) for name in suite.copies)]
         experiments = suite.experiments(places)
         key = truths(*answer_key(experiments, self._runtime))
-        for board, plan in boards_of(suite).items():
-            if plan.data_digest not in (None, key[board].record["data_digest"]):
+        for board, setup in boards_of(suite).items():
+            if setup.data_digest not in (None, key[board].record["data_digest"]):
                 raise InputError(
                     f"the copy of {board.dataset} on this machine is not the one that the suite "
                     f"{suite.name} pins"
@@ -165,12 +166,14 @@ class Verifier:
 
 @contextmanager
 def _cache_in(folder: Path) -> Iterator[None]:
-    usual = os.environ.get("BCIDA_CACHE_DIR", "")
+    usual = os.environ.get("BCIDA_CACHE_DIR")
     os.environ["BCIDA_CACHE_DIR"] = str(folder)
     try:
         yield
     finally:
-        os.environ["BCIDA_CACHE_DIR"] = usual
+        del os.environ["BCIDA_CACHE_DIR"]
+        if usual is not None:
+            os.environ["BCIDA_CACHE_DIR"] = usual
 
 
 def _holds(place: str, copy: str) -> bool:

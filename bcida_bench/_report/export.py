@@ -1,10 +1,7 @@
 """Figures and tables as files for a paper."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,11 +10,9 @@ from bcida_bench._report.canvas import Plot
 from bcida_bench._report.cells import Cell, Table
 from bcida_bench._report.escaping import csv_text, latex_text, markdown_text
 from bcida_bench._report.sections import build_sections
+from bcida_bench._run_tables import RunTables
 from bcida_bench._stats.analysis import analyse
 from bcida_bench._stats.summary import summarise_boards
-
-if TYPE_CHECKING:
-    from bcida_bench._results import Results
 
 FIGURE_FORMATS = ("svg", "pdf")
 #: A float cannot break across pages, so a longer table becomes several.
@@ -26,7 +21,7 @@ LATEX_ROWS = 40
 LATEX_WIDTH = 72
 
 
-def export_results(results: Results, folder: Path, formats: Sequence[str]) -> list[Path]:
+def export_results(results: RunTables, folder: Path, formats: Sequence[str]) -> list[Path]:
     """Write into ``figures/`` and ``tables/``, and return the paths."""
     analysis = analyse(results.scores, results.labels, results.run)
     files: dict[str, bytes] = {}

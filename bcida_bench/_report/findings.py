@@ -23,7 +23,7 @@ Outcome = Literal[
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Finding:
     outcome: Outcome
     text: str
     #: Whom the method in ``text`` harmed.
@@ -52,48 +52,48 @@ def board_facts(board: Board, chance: Chance | None) -> str:
     return facts
 
 
-def verdict(board: Board) -> Verdict:
+def verdict(board: Board) -> Finding:
     """Whether adaptation helped; failing any method with a twin, who leads."""
     if board.scores.empty:
-        return Verdict("no result", "No method completed every fold, so none is ranked.")
+        return Finding("no result", "No method completed every fold, so none is ranked.")
     if board.gains.empty:
         caution = "" if board.testable else f" {_too_few(board.n_subjects)}."
-        return Verdict("ranking", leader(board) + caution)
+        return Finding("ranking", leader(board) + caution)
     gains = board.table.loc[board.gains.index]
     if not board.gains.to_numpy().any():
         only = gains.iloc[0]
         ties = (
             f"{only.name} ties with {only.twin}" if len(gains) == 1 else "all tie with their twins"
         )
-        return Verdict("unclear", f"Adaptation made no difference: {ties} on every subject.")
+        return Finding("unclear", f"Adaptation made no difference: {ties} on every subject.")
     return _adaptation(gains, board.n_subjects)
 
 
-def combined_verdict(combination: Combination) -> Verdict:
+def combined_verdict(combination: Combination) -> Finding:
     table = combination.table
     first = list(table.index[table["mean_rank"] == table["mean_rank"].min()])
     lead = f"Best mean rank: {some(first)} ({decimal(table['mean_rank'].min())})."
     gains = table[table["gain"].notna()].assign(twin="its twin")
     if gains.empty:
-        return Verdict("ranking", lead)
+        return Finding("ranking", lead)
     found = _adaptation(gains, combination.n_subjects)
-    return Verdict(found.outcome, found.text, f"{found.detail} {lead}")
+    return Finding(found.outcome, found.text, f"{found.detail} {lead}")
 
 
-def saving(curve: Curve) -> Verdict:
+def saving(curve: Curve) -> Finding:
     """The most calibration that any method saves."""
     if curve.baseline is None or curve.savings.empty:
         best = curve.points.loc[curve.points["score"].idxmax()]
         text = (
             f"The highest score is {percent(best.score)}, by {best.method} at K={best.calibration}."
         )
-        return Verdict("calibration", text)
+        return Finding("calibration", text)
     sure = curve.savings[curve.savings["saves"]]
     if sure.empty:
-        return Verdict("calibration", f"No method is seen to save trials against {curve.baseline}.")
+        return Finding("calibration", f"No method is seen to save trials against {curve.baseline}.")
     best = sure.sort_values(["saved", "score"]).iloc[-1]
     needed, saved = round(best.calibration + best.saved, 1), round(best.saved, 1)
-    return Verdict(
+    return Finding(
         "calibration",
         f"On average, {best.method} saves {best.bound} {saved:g} calibration trials per class.",
         f"It scores {percent(best.score)} at K={best.calibration}; for that, {curve.baseline} "
@@ -101,14 +101,14 @@ def saving(curve: Curve) -> Verdict:
     )
 
 
-def _adaptation(gains: pd.DataFrame, n_subjects: int) -> Verdict:
+def _adaptation(gains: pd.DataFrame, n_subjects: int) -> Finding:
     gains = gains.sort_values("gain", ascending=False, kind="stable")
     significant = gains[gains["p_value"] < ALPHA]
     helped, hurt = significant[significant["gain"] > 0], significant[significant["gain"] < 0]
     several = len(gains) > 1
     if len(helped) and len(hurt):
         both = f"{_change(helped.iloc[0])}, but {_change(hurt.iloc[-1])}"
-        return Verdict("mixed", f"Adaptation both helped and hurt: {both}.")
+        return Finding("mixed", f"Adaptation both helped and hurt: {both}.")
     outcome: Outcome
     if len(significant):
         outcome, row = ("helped", helped.iloc[0]) if len(helped) else ("hurt", hurt.iloc[-1])
@@ -118,7 +118,7 @@ def _adaptation(gains: pd.DataFrame, n_subjects: int) -> Verdict:
         outcome, row = "untested" if n_subjects < MIN_SUBJECTS else "unclear", gains.iloc[0]
         start = _too_few(n_subjects) if outcome == "untested" else "No significant effect"
         text = f"{start}{f'. Best of {len(gains)}' * several}: {_change(row)}."
-    return Verdict(outcome, text, f"It harmed {row.n_harmed} of {count(n_subjects, 'subject')}.")
+    return Finding(outcome, text, f"It harmed {row.n_harmed} of {count(n_subjects, 'subject')}.")
 
 
 def leader(board: Board) -> str:

@@ -1,24 +1,18 @@
 """``report.html``: one file, with no script and no request to anywhere."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from bcida_bench._record import RunRecord
 from bcida_bench._report import findings, wording
 from bcida_bench._report.sections import build_sections
 from bcida_bench._report.templating import render_template
+from bcida_bench._run_tables import RunTables
 from bcida_bench._stats.analysis import analyse
 from bcida_bench._stats.inference import MIN_SUBJECTS, RESAMPLES
-
-if TYPE_CHECKING:
-    from bcida_bench._results import Results
 
 #: The figures of each subject with and without adaptation that the boards share out.
 PAIR_FIGURES = 24
 
 
-def render_report(results: Results) -> str:
+def render_report(results: RunTables) -> str:
     """The page. It depends on nothing but the results."""
     run = results.run
     analysis = analyse(results.scores, results.labels, run)

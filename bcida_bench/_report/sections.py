@@ -1,10 +1,7 @@
 """What a report contains, in order. The page and the exports are both made from this."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,16 +10,14 @@ from bcida_bench._report import figures, findings, tables, wording
 from bcida_bench._report.canvas import Plot
 from bcida_bench._report.cells import Table
 from bcida_bench._report.escaping import file_stem
-from bcida_bench._report.findings import Verdict
+from bcida_bench._report.findings import Finding
+from bcida_bench._run_tables import RunTables
 from bcida_bench._stats.across import Combination
 from bcida_bench._stats.analysis import Analysis
 from bcida_bench._stats.board import Board, by_board
 from bcida_bench._stats.calibration import Curve
 from bcida_bench._stats.chance import Chance
 from bcida_bench._stats.trials import confusion_matrices, marked_trials, time_course
-
-if TYPE_CHECKING:
-    from bcida_bench._results import Results
 
 #: More lines than this go into another figure.
 MAX_LINES = 6
@@ -43,7 +38,7 @@ class Section:
     title: str
     subtitle: str
     simulated: bool
-    verdict: Verdict | None
+    verdict: Finding | None
     tables: list[Table]
     remarks: list[str] = field(default_factory=list)
     absences: list[str] = field(default_factory=list)
@@ -53,7 +48,7 @@ class Section:
 
 
 def build_sections(
-    results: Results, analysis: Analysis, max_pairs: int | None = None
+    results: RunTables, analysis: Analysis, max_pairs: int | None = None
 ) -> list[Section]:
     """``max_pairs`` bounds the figures of each subject with and without adaptation, per board."""
     records = [board.record for board in analysis.boards]

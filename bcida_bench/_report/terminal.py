@@ -1,21 +1,15 @@
 """The summary that ends a run: plain text for 80 columns, as good in a log file as on screen."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from bcida_bench._report import findings, tables
 from bcida_bench._report.plain import grid, heading, listing, paragraph
+from bcida_bench._run_tables import RunTables
 from bcida_bench._stats.analysis import analyse
-
-if TYPE_CHECKING:
-    from bcida_bench._results import Results
 
 MAX_NOTES = 8
 MAX_WARNINGS = 12
 
 
-def render_terminal(results: Results) -> str:
+def render_terminal(results: RunTables) -> str:
     """A table and a verdict for each board, then what holds across boards, notes and warnings."""
     analysis = analyse(results.scores, results.labels, results.run)
     blocks = []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bcida_bench._protocol import Protocol
+from bcida_bench._protocol import BoardKey, Protocol
 from bcida_bench._record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, RunRecord
 from bcida_bench._stats import inference
 
@@ -35,7 +35,7 @@ class Board:
 
     @property
     def protocol(self) -> Protocol:
-        return Protocol(*board_key(self.record)[1:])
+        return BoardKey.of(self.record).protocol
 
     @property
     def n_subjects(self) -> int:
@@ -61,14 +61,10 @@ class Board:
         )
 
 
-def board_key(record: BoardRecord) -> tuple[str, str, str, int]:
-    return record["dataset"], record["evaluation"], record["access"], record["calibration"]
-
-
 def by_board(frame: pd.DataFrame, records: list[BoardRecord]) -> list[pd.DataFrame]:
     """The rows of scores, predictions or labels that belong to each of the boards."""
     positions = frame.groupby(BOARD_KEYS, sort=False, observed=True).indices
-    return [frame.iloc[positions.get(board_key(record), [])] for record in records]
+    return [frame.iloc[positions.get(BoardKey.of(record), [])] for record in records]
 
 
 def analyse_boards(scores: pd.DataFrame, run: RunRecord) -> list[Board]:

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from bcida_bench._protocol import BoardKey
 from bcida_bench._record import RunRecord
-from bcida_bench._stats.board import Board, board_key, score_statistics
+from bcida_bench._stats.board import Board, score_statistics
 from bcida_bench._stats.inference import TOLERANCE
 
 #: The method that learns from calibration trials alone.
@@ -63,7 +64,7 @@ def trials_needed(score: float, ks: np.ndarray, baseline: np.ndarray) -> tuple[f
 
 def _differ_in_k_alone(first: Board, second: Board) -> bool:
     return (
-        board_key(first.record)[:3] == board_key(second.record)[:3]
+        BoardKey.of(first.record)[:3] == BoardKey.of(second.record)[:3]
         and first.record["settings"] == second.record["settings"]
         and first.record["data_digest"] == second.record["data_digest"]
         and bool(first.scores.columns.isin(second.scores.columns).any())

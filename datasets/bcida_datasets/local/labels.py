@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from bcida_bench import InputError
-from bcida_datasets.local.manifest import Classes
+from bcida_datasets.local.manifest import Classes, Manifest
 from bcida_datasets.local.recording import Events
-from bcida_datasets.local.text import choose, code, fold
+from bcida_datasets.local.text import Tally, choose, code, fold, listing, natural
 
 
 def classify(codes: Sequence[str], classes: Classes | None) -> list[str | None]:
@@ -69,3 +71,17 @@ def pick_events(sources: dict[str, Events], wanted: str | None, classes: Classes
         (sample for events in sources.values() for sample in events.samples),
         (each for events in sources.values() for each in events.codes),
     )
+
+
+def labelled(
+    codes: Sequence[str], manifest: Manifest, noun: str, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the codes that belong to a class, and their classes."""
+    labels = classify(codes, manifest.classes)
+    if ignored := [each for each, label in zip(codes, labels, strict=True) if label is None]:
+        names = listing(sorted({each or "(blank)" for each in ignored}, key=natural), 8)
+        notes.append(Tally(len(ignored), "ignored", noun, f"of no class: {names}"))
+    kept = [i for i, label in enumerate(labels) if label is not None]
+    if not codes:
+        notes.append(f"found no {noun}s")
+    return np.array(kept, dtype=int), np.array([labels[i] for i in kept], dtype=str)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import re
 import textwrap
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 from bcida_bench import InputError, Preprocessing, channel_name
 from bcida_datasets.local import bids, layout
+from bcida_datasets.local.channels import other_channels
 from bcida_datasets.local.dataset import LocalDataset, find_manifest
+from bcida_datasets.local.draft import (
+    MOST_CLASSES,
+    Findings,
+    draft_manifest,
+    placeholders,
+)
 from bcida_datasets.local.layout import Entry, suffix
 from bcida_datasets.local.manifest import FORMAT, Arrays, Manifest, parse_manifest
 from bcida_datasets.local.patterns import guess_patterns
@@ -19,34 +25,16 @@ from bcida_datasets.local.readers import ARRAYS, FORMATS, TEXT, read_entry, read
 from bcida_datasets.local.readers.arrays import guess_arrays
 from bcida_datasets.local.readers.variables import read_variables
 from bcida_datasets.local.recording import UnnamedChannelsError
-from bcida_datasets.local.text import counted, is_number, listing, natural
-from bcida_datasets.local.trials import other_channels
+from bcida_datasets.local.text import counted, listing, natural
 
 #: Reading a file takes a moment, so only this many are read, from all over the folder.
 _MOST_READ = 12
-_MOST_CLASSES = 40
 _EVENTS = re.compile(
     r"(?<![a-z])(eve|events?|markers?|labels?|annot\w*|triggers?|y)(?![a-z])", re.I
 )
 _PROSE = re.compile(r"readme|licen[sc]e|source|notes?\b|participants|channels|electrodes", re.I)
-_GDF_CLASSES = {"769": "left_hand", "770": "right_hand", "771": "feet", "772": "tongue"}
 #: Stands in for the rate of a file that states none, so that the rest of it can be shown.
 _NO_RATE = 1.0
-
-
-@dataclass
-class _Findings:
-    """What the files that were read have in them."""
-
-    rows: list[str] = field(default_factory=list)
-    codes: dict[str, Counter[str]] = field(default_factory=dict)
-    onsets: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
-    eeg: dict[str, None] = field(default_factory=dict)
-    others: dict[str, None] = field(default_factory=dict)
-    unnamed: int = 0
-    lacks_rate: bool = False
-    continuous: bool = False
-    arrays: dict[str, object] = field(default_factory=dict)
 
 
 def survey(folder: Path) -> str | None:
@@ -72,10 +60,10 @@ def survey(folder: Path) -> str | None:
         if events := _events_pattern(files, patterns, tables):
             keys["events"] = events
             entries = layout.matching_entries([*recordings, *tables], patterns, events)
-    findings = _Findings()
+    findings = Findings()
     for entry in entries[:: -(-len(entries) // _MOST_READ)]:
         _look_at(root, entry, findings)
-    starter = _starter(keys, findings)
+    starter = draft_manifest(keys, findings)
     kinds = Counter(suffix(entry.path) for entry in entries)
     lines = [
         f"{folder} has no dataset.toml. It holds "
@@ -89,7 +77,7 @@ def survey(folder: Path) -> str | None:
     ]
     for source, counts in findings.codes.items():
         tally = (f"{name} ({counts[name]})" for name in sorted(counts, key=natural))
-        lines += _wrapped(f"Event codes in {source}: {listing(tally, 2 * _MOST_CLASSES)}")
+        lines += _wrapped(f"Event codes in {source}: {listing(tally, 2 * MOST_CLASSES)}")
     if not findings.codes:
         lines.append("Event codes: none. Name a file of events with the key events.")
     lines += ["", *_wrapped(_try_out(folder, starter), "")]
@@ -139,7 +127,7 @@ def _events_pattern(files: list[str], patterns: list[str], tables: list[str]) ->
     return None
 
 
-def _look_at(root: Path, entry: Entry, findings: _Findings) -> None:
+def _look_at(root: Path, entry: Entry, findings: Findings) -> None:
 
     manifest = Manifest(sfreq=_NO_RATE)
     try:
@@ -151,7 +139,7 @@ def _look_at(root: Path, entry: Entry, findings: _Findings) -> None:
             if not isinstance(error.__cause__, UnnamedChannelsError):
                 raise
             findings.unnamed = error.__cause__.count
-            manifest = replace(manifest, channels=_placeholders(findings.unnamed))
+            manifest = replace(manifest, channels=placeholders(findings.unnamed))
             recording = read_entry(root, entry, manifest)
     except InputError as error:
         findings.rows.append(f"  {str(error).removeprefix(f'{root}/')}")
@@ -180,59 +168,12 @@ def _look_at(root: Path, entry: Entry, findings: _Findings) -> None:
             )
 
 
-def _placeholders(count: int) -> tuple[str, ...]:
-    return tuple(f"CH{number}" for number in range(1, count + 1))
-
-
-def _guess_arrays(path: Path, findings: _Findings) -> Arrays:
+def _guess_arrays(path: Path, findings: Findings) -> Arrays:
 
     with reading(path):
         arrays = guess_arrays(read_variables(path))
     findings.arrays = findings.arrays or {k: v for k, v in vars(arrays).items() if v}
     return arrays
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _starter(keys: dict[str, object], findings: _Findings) -> str:
-    # The source whose rarer codes still recur is the one with the cues.
-    recurring = {
-        source: sum(sorted(counts.values())[:-1]) + len(counts)
-        for source, counts in findings.codes.items()
-    }
-    source = max(recurring, key=recurring.__getitem__, default="")
-    counts = findings.codes.get(source, Counter())
-    codes = [name for name in sorted(counts, key=natural) if name]
-    classes = {name: name for name in codes if counts[name] > len(findings.rows)}
-    if not findings.continuous or len(classes) < 2:
-        classes = {name: name for name in codes}
-    if {"769", "770"} <= set(codes):
-        classes = {each: name for each, name in _GDF_CLASSES.items() if each in codes}
-    paradigm = bids.guess_paradigm(" ".join([str(keys["name"]), *codes]))
-    lines = [f"{key} = {_toml(value)}" for key, value in keys.items()]
-    lines.append(f'paradigm = "{paradigm}"  # imagery, p300, errp or ssvep')
-    if len(findings.codes) > 1 and findings.continuous and "events" not in keys:
-        lines.append(f"event_source = {_toml(source)}  # one of: {listing(findings.codes)}")
-    if findings.continuous:
-        onsets = [at for at, name in findings.onsets.get(source, []) if name in classes]
-        start, end = bids.guess_interval(paradigm, [0, 2] if findings.lacks_rate else onsets)
-        lines.append(f"interval = [{start:g}, {end:g}]  # seconds after each event")
-    if findings.lacks_rate:
-        lines.append("# sfreq = 250  # NEEDED: the files do not say their sampling rate in Hz")
-    if findings.unnamed:
-        names = _toml(_placeholders(findings.unnamed))
-        lines.append(f"channels = {names}  # the files name none: put the electrodes here")
-    if findings.arrays:
-        lines += ["", "[arrays]", *(f"{k} = {_toml(v)}" for k, v in findings.arrays.items())]
-    if codes:
-        lines += ["", "[classes]  # name = event code; rename them, and delete what is no class"]
-    for each in sorted(codes, key=lambda each: each not in classes)[:_MOST_CLASSES]:
-        value = each if is_number(each) else _toml(each)
-        line = f"{_toml(classes.get(each, each))} = {value}  # {counted(counts[each], 'time')}"
-        lines.append(line if each in classes else f"# {line}")
-    return "\n".join(lines)
 
 
 def _try_out(folder: Path, starter: str) -> str:

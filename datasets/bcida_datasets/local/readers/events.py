@@ -10,8 +10,9 @@ from bcida_bench import InputError
 from bcida_datasets.local.labels import best_labels
 from bcida_datasets.local.layout import suffix
 from bcida_datasets.local.manifest import Manifest
+from bcida_datasets.local.readers.dialect import column_key
 from bcida_datasets.local.readers.integrity import check_fif
-from bcida_datasets.local.readers.table import Table, column_key, read_table
+from bcida_datasets.local.readers.table import Table, read_table
 from bcida_datasets.local.readers.variables import as_array, read_variables
 from bcida_datasets.local.recording import Recording
 from bcida_datasets.local.text import Tally, code, listing

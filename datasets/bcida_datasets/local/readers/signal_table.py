@@ -9,8 +9,9 @@ import numpy as np
 
 from bcida_bench import InputError
 from bcida_datasets.local.manifest import MICROVOLTS_PER, Manifest, unit_name
+from bcida_datasets.local.readers.dialect import column_key
 from bcida_datasets.local.readers.events import LABEL_COLUMNS
-from bcida_datasets.local.readers.table import Table, column_key, read_table
+from bcida_datasets.local.readers.table import Table, read_table
 from bcida_datasets.local.recording import Events, Recording, is_electrode
 from bcida_datasets.local.text import counted, fold, listing
 

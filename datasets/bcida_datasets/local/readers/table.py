@@ -5,7 +5,6 @@ pandas is not used: it fills up a cut-off row with NaN, and cannot name the line
 
 from __future__ import annotations
 
-import csv
 import math
 import re
 from collections import Counter
@@ -18,18 +17,19 @@ import numpy as np
 
 from bcida_bench import InputError
 from bcida_datasets.local.limits import MAX_CHANNELS, MAX_TABLE_BYTES
-from bcida_datasets.local.text import Tally, choose, code, counted, fold, read_text
-
-_COMMENT = re.compile(r'\s*"?(#(?!N/?[AV]|NUM|DIV|VALUE)|%|//)\s*')
-_NUMBER = re.compile(
-    r"[-+−]?(\d[\d.,]*|\d{1,3}(\s\d{3})+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|(?i:[-+]?(nan|inf))"
+from bcida_datasets.local.readers.dialect import (
+    COMMENT,
+    cell_value,
+    column_key,
+    decimal_mark,
+    find_delimiter,
+    find_header,
+    is_footer,
+    is_units,
+    split_rows,
 )
-_GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
-}
-_UNIT = re.compile(r"[\[(]?([nuμm]?v|(micro|milli)?volts?|m?s|sec(onds)?|samples)[\])]?")
-_MISSING = frozenset(("", "na", "n/a", "nan", "null", "none", "#n/a", "#nv", "-"))
+from bcida_datasets.local.text import Tally, choose, code, counted, read_text
+
 #: How many rows at each end of a file decide its dialect, and how many are converted at once.
 _SAMPLE, _CHUNK = 200, 4096
 
@@ -96,11 +96,6 @@ class Table:
         return cells
 
 
-def column_key(name: str) -> str:
-    """ "Trial Type" and "onset (s)" give "trial_type" and "onset_s"."""
-    return "_".join(re.findall(r"[^\W_]+", fold(name)))
-
-
 def read_table(
     path: Path, encoding: str | None = None, decimal: str | None = None, known: Collection[str] = ()
 ) -> Table:
@@ -121,30 +116,30 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
     content = [
         number
         for number, line in enumerate(lines, start=1)
-        if line.strip() and not _COMMENT.match(line) and not (declared and number == 1)
+        if line.strip() and not COMMENT.match(line) and not (declared and number == 1)
     ]
     filled = [number for number in content if lines[number - 1].strip(',;|"\t \xa0')]
     if not filled:
         raise InputError("it has no rows")
     sampled = filled if len(filled) < 2 * _SAMPLE else filled[:_SAMPLE] + filled[-_SAMPLE:]
-    delimiter = declared[1] if declared else _delimiter([lines[n - 1] for n in sampled])
+    delimiter = declared[1] if declared else find_delimiter([lines[n - 1] for n in sampled])
 
     def rows(numbers: list[int]) -> Iterator[tuple[int, list[str]]]:
-        return _split(lines, numbers, delimiter)
+        return split_rows(lines, numbers, delimiter)
 
     sample = [(number, [cell.strip() for cell in row]) for number, row in rows(sampled)]
-    start, header = _find_header(sample, known)
+    start, header = find_header(sample, known)
     body = [(number, row) for number, row in sample if number >= start]
     units = None
-    if header and len(body) > 1 and _is_units(body[0][1]):
+    if header and len(body) > 1 and is_units(body[0][1]):
         units, start, body = body[0][1], body[1][0], body[1:]
-    while len(body) > 2 and _is_footer(body[-1][1], body[0][1]):
+    while len(body) > 2 and is_footer(body[-1][1], body[0][1]):
         filled = filled[: filled.index(body.pop()[0])]
     usual = Counter(len(row) for _, row in body).most_common(1)[0][0] if body else 0
     if header is None:  # NumPy and MNE write the header as a comment.
-        above = _COMMENT.sub("", lines[start - 2], count=1) if start > 1 else ""
-        names = next(_split([above], [1], delimiter))[1] if above.strip() else []
-        if len(names) == usual > 1 and _COMMENT.match(lines[start - 2]) and delimiter != " ":
+        above = COMMENT.sub("", lines[start - 2], count=1) if start > 1 else ""
+        names = next(split_rows([above], [1], delimiter))[1] if above.strip() else []
+        if len(names) == usual > 1 and COMMENT.match(lines[start - 2]) and delimiter != " ":
             header = [name.strip() for name in names]
     width = len(header) if header else usual
     if width > 2 * MAX_CHANNELS:
@@ -152,7 +147,7 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
             f"it has {width:,} columns; the limit is {2 * MAX_CHANNELS:,}. Save one row per sample"
         )
     data = [number for number in filled if number >= start]
-    mark, grouping = (decimal, True) if decimal else _decimal_mark(body, delimiter)
+    mark, grouping = (decimal, True) if decimal else decimal_mark(body, delimiter)
     table = Table(header, units, np.empty((width, 0)), [{} for _ in range(width)], [])
     if not _fill_plain(table, lines, data, delimiter, mark):
         _fill(table, rows(data), min(usual, width), mark, grouping)
@@ -162,108 +157,6 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
     if skipped := n_lines - len(data) - (header is not None):
         table.notes.append(Tally(skipped, "skipped", "blank, title or comment line"))
     return table
-
-
-def _split(lines: list[str], numbers: list[int], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    chosen = (lines[number - 1] for number in numbers)
-    if delimiter == " ":
-        chosen = (line.strip() for line in chosen)
-    reader = csv.reader(
-        (f"{line}\n" for line in chosen), delimiter=delimiter, skipinitialspace=True
-    )
-    done = 0
-    try:
-        for row in reader:
-            if reader.line_num - done > 1 and sum(cell.count(delimiter) for cell in row) > len(row):
-                raise csv.Error("a quote is not closed")
-            yield numbers[done], row
-            done = reader.line_num
-    except csv.Error as error:
-        raise InputError(f"line {numbers[done]}: {error}") from None
-
-
-def _delimiter(lines: list[str]) -> str:
-    """The separator that gives the most lines the same number of cells."""
-    bare = [re.sub(r'"[^"]*"', "_", line) for line in lines]
-
-    def agreement(counts: Iterable[int]) -> int:
-        return max(Counter(count for count in counts if count).values(), default=0)
-
-    # A line that lacks only trailing empty cells still speaks for its separator.
-    scores = {
-        each: (sum(each in line for line in bare), agreement(line.count(each) for line in bare))
-        for each in "\t;,|"
-    }
-    best = max(scores, key=lambda each: sum(scores[each]))
-    if scores[best][0] > len(lines) / 2 or (scores[best][0] and best in bare[-1]):
-        return best
-    spaced = [line.split() for line in bare]
-    numeric = sum(len(cells) > 1 and bool(_NUMBER.fullmatch(cells[0])) for cells in spaced)
-    return " " if numeric >= len(lines) / 2 else "\t"
-
-
-def _is_text(cell: str) -> bool:
-    return cell.lower() not in _MISSING and not _NUMBER.fullmatch(cell)
-
-
-def _is_units(row: list[str]) -> bool:
-    signs = (_UNIT.fullmatch(fold(cell)) or re.fullmatch(r"[\[(].*[\])]|-+", cell) for cell in row)
-    return any(signs) and not any(map(_NUMBER.fullmatch, row))
-
-
-def _is_footer(row: list[str], first: list[str]) -> bool:
-    alone = _is_text(row[0]) and not any(row[1:])
-    return alone and len(first) > 1 and not _is_text(first[0])
-
-
-def _find_header(
-    sample: list[tuple[int, list[str]]], known: Collection[str]
-) -> tuple[int, list[str] | None]:
-    """The line on which the data starts, and the names above it."""
-    rows = [row for _, row in sample]
-    late = rows[len(rows) // 2 :]
-    votes = Counter(i for row in late for i, cell in enumerate(row) if _NUMBER.fullmatch(cell))
-    numeric = [i for i, count in votes.items() if count > len(late) / 2]
-
-    def is_data(row: list[str]) -> bool:
-        cells = [row[i] for i in numeric if i < len(row)]
-        return 2 * len(cells) > len(numeric) and not any(map(_is_text, cells))
-
-    above = rows[: next((i for i, row in enumerate(rows) if is_data(row)), len(rows))]
-    scores = {
-        i: (any(column_key(cell) in known for cell in row), len({*filter(_is_text, row)}), i)
-        for i, row in enumerate(above)
-        if not _is_units(row) or i == 0
-    }
-    at = max(scores, key=scores.__getitem__, default=None)
-    if at is None:
-        counting = [str(n) for n in range(len(rows[0]))]  # pandas' names for unnamed columns
-        skip = rows[0] == counting and len(counting) > 2 and len(rows) > 1
-        return sample[skip][0], None
-    if not scores[at][0] and not numeric:
-        return sample[0][0], None
-    if not scores[at][0] and sum(map(bool, rows[at])) <= len(numeric) / 2:  # only a title
-        return sample[len(above)][0] if len(above) < len(rows) else sample[0][0], None
-    if not scores[at][0] and sum(bool(re.fullmatch(r"-?\d+[.,]\d+", c)) for c in rows[at]) > 1:
-        return sample[at][0], None  # a slip in the first row of numbers
-    return sample[at + 1][0] if at + 1 < len(rows) else sample[at][0] + 1, rows[at]
-
-
-def _decimal_mark(body: list[tuple[int, list[str]]], delimiter: str) -> tuple[str, bool]:
-    """The decimal mark, and whether the other one is seen to separate thousands."""
-    numbers = [(n, cell) for n, row in body for cell in row if _NUMBER.fullmatch(cell)]
-    commas = [(n, cell) for n, cell in numbers if "," in cell]
-    if not commas:
-        pointed = any("." in cell for _, cell in numbers)
-        return "," if delimiter == ";" and not pointed else ".", False
-    if both := [cell for _, cell in commas if "." in cell]:
-        return max(".,", key=both[0].rindex), True
-    if delimiter != ";" and all(_GROUPED["."].fullmatch(cell) for _, cell in commas):
-        raise InputError(
-            f"line {commas[0][0]}: {commas[0][1]} may have a decimal comma or a thousands "
-            'separator. Set decimal = "," or "." under [table] in dataset.toml'
-        )
-    return ",", False
 
 
 def _fill_plain(
@@ -312,24 +205,10 @@ def _fill(
                 block[column] = np.array(plain, dtype=float)
             except ValueError:
                 for row_index, cell in enumerate(cells):
-                    value = _value(cell.strip(), mark, grouping)
+                    value = cell_value(cell.strip(), mark, grouping)
                     block[column, row_index] = np.nan if value is None else value
                     if value is None:
                         table.texts[column][len(table.lines) + row_index] = cell.strip()
         blocks.append(block)
         table.lines += [number for number, _ in chunk]
     table.values = np.concatenate(blocks, axis=1)
-
-
-def _value(cell: str, mark: str, grouping: bool) -> float | None:
-    if cell.lower() in _MISSING - {"none"}:
-        return math.nan
-    if not _NUMBER.fullmatch(cell):
-        return None
-    cell = "".join(cell.split())
-    if grouping and _GROUPED[mark].fullmatch(cell):
-        cell = cell.replace("," if mark == "." else ".", "")
-    try:
-        return float(cell.replace(mark, ".").replace("−", "-"))
-    except ValueError:
-        return None

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING
 
 from bcida_bench._errors import InputError
 from bcida_bench._leaderboard import predictions
-from bcida_bench._leaderboard.submission import Board, BoardKey, Fold, Submission, fold_key
+from bcida_bench._leaderboard.submission import StoredBoard, StoredFold, Submission, fold_key
 from bcida_bench._methods import Method, missing_requirement
+from bcida_bench._protocol import BoardKey
 from bcida_bench._record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, SuiteRecord
-from bcida_bench._suites import Plan, Suite, list_suites, load_suite
+from bcida_bench._suite_files import list_suites, load_suite
+from bcida_bench._suites import Setup, Suite
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,11 +55,11 @@ def official_suites(own: Sequence[str] = ()) -> dict[str, Suite]:
     return suites
 
 
-def boards_of(suite: Suite) -> dict[BoardKey, Plan]:
+def boards_of(suite: Suite) -> dict[BoardKey, Setup]:
     return {
-        BoardKey(plan.settings["label"], p.evaluation, p.access, p.calibration): plan
-        for plan in suite.plans
-        for p in plan.protocols
+        BoardKey(setup.settings["label"], p.evaluation, p.access, p.calibration): setup
+        for setup in suite.setups
+        for p in setup.protocols
     }
 
 
@@ -81,21 +83,21 @@ def find_suite(claimed: SuiteRecord, suites: Mapping[str, Suite]) -> Suite:
 
 def check_form(submission: Submission, suite: Suite) -> None:
     """All that can be checked without the data."""
-    plans = boards_of(suite)
+    setups = boards_of(suite)
     listed = Counter(map(BoardKey.of, [*submission["boards"], *submission["skipped"]]))
     for key, times in listed.items():
-        if key not in plans:
+        if key not in setups:
             raise InputError(f"changed protocol: {suite.name} has no board {str(key)[:200]!r}")
         if times > 1:
             raise InputError(f"changed protocol: the board {key} is listed {times} times")
-    if absent := [key for key in plans if key not in listed]:
+    if absent := [key for key in setups if key not in listed]:
         raise InputError(f"missing board: {absent[0]} is neither run nor skipped")
     if not submission["boards"]:
         raise InputError(f"no results: the method was skipped on every board of {suite.name}")
     used = set()
     for board in submission["boards"]:
         try:
-            _check_board(board, plans[BoardKey.of(board)], suite, submission)
+            _check_board(board, setups[BoardKey.of(board)], suite, submission)
         except InputError as error:
             raise InputError(f"{error} ({BoardKey.of(board)})") from None
         used |= {index for fold in board["folds"] for _, index, _ in claims(fold)}
@@ -103,12 +105,12 @@ def check_form(submission: Submission, suite: Suite) -> None:
         raise InputError("missing trials: it holds predictions that belong to no fold")
 
 
-def _check_board(board: Board, plan: Plan, suite: Suite, submission: Submission) -> None:
-    if board["metric"] != plan.settings["metric"]:
-        raise InputError(f"changed protocol: the metric is {plan.settings['metric']}")
-    if plan.data_digest not in (None, board["data_digest"]):
+def _check_board(board: StoredBoard, setup: Setup, suite: Suite, submission: Submission) -> None:
+    if board["metric"] != setup.settings["metric"]:
+        raise InputError(f"changed protocol: the metric is {setup.settings['metric']}")
+    if setup.data_digest not in (None, board["data_digest"]):
         raise InputError(
-            f"other data: its digest is {board['data_digest']}, the suite's {plan.data_digest}"
+            f"other data: its digest is {board['data_digest']}, the suite's {setup.data_digest}"
         )
     folds = board["folds"]
     if not folds:
@@ -136,7 +138,7 @@ def _check_board(board: Board, plan: Plan, suite: Suite, submission: Submission)
                 raise InputError(f"edited score: {describe(key)} cannot score {score}")
 
 
-def claims(fold: Fold) -> Iterator[tuple[str, int, float]]:
+def claims(fold: StoredFold) -> Iterator[tuple[str, int, float]]:
     """Whose, which predictions and what score: of the method, and of its twin if that ran."""
     yield "the method", fold["predictions"], fold["score"]
     if "twin_score" in fold:
@@ -187,7 +189,7 @@ def check_needs(submission: Submission, method: Method, key: Mapping[BoardKey, T
             raise InputError(f"missing board: {method.spec.name} can run on {where}")
 
 
-def _check_data(board: Board, truth: Truth) -> None:
+def _check_data(board: StoredBoard, truth: Truth) -> None:
     where = BoardKey.of(board)
     if board["data_digest"] != truth.record["data_digest"]:
         raise InputError(
