@@ -8,6 +8,7 @@ docs/methods/dann.md lists what the paper leaves open, and where this departs fr
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -104,6 +105,7 @@ class AdversarialNetwork(nn.Module):
         return self.classifier(code[: len(x)]), loss
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class DANN(ShallowNet):
     """A ShallowConvNet on a code from which a second one cannot tell the subject.
 
@@ -122,44 +124,12 @@ class DANN(ShallowNet):
     The other parameters are those of ``ShallowNet``.
     """
 
-    def __init__(
-        self,
-        *,
-        reversal: float = 1.0,
-        reconstruction: float = 1.0,
-        discriminator_lr: float = 5e-4,
-        compressor_filters: int = 16,
-        code_channels: int = 16,
-        discriminator_filters: int = 16,
-        filters: int = 40,
-        dropout: float = 0.5,
-        decay: float = 0.999,
-        lr: float = 5e-3,
-        batch_size: int = 64,
-        epochs: int = 50,
-        patience: int = 4,
-        validation: float = 0.2,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        super().__init__(
-            filters=filters,
-            dropout=dropout,
-            decay=decay,
-            lr=lr,
-            batch_size=batch_size,
-            epochs=epochs,
-            patience=patience,
-            validation=validation,
-            device=device,
-            random_state=random_state,
-        )
-        self.reversal = reversal
-        self.reconstruction = reconstruction
-        self.discriminator_lr = discriminator_lr
-        self.compressor_filters = compressor_filters
-        self.code_channels = code_channels
-        self.discriminator_filters = discriminator_filters
+    reversal: float = 1.0
+    reconstruction: float = 1.0
+    discriminator_lr: float = 5e-4
+    compressor_filters: int = 16
+    code_channels: int = 16
+    discriminator_filters: int = 16
 
     def fit(
         self,

@@ -1,6 +1,7 @@
 """EEGNet-8,2 (Lawhern et al. 2018)."""
 
 import math
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -91,6 +92,7 @@ def _weights(rows: int, fan_in: int) -> nn.Parameter:
     return nn.Parameter(torch.empty(rows, fan_in).uniform_(-1, 1) / math.sqrt(fan_in))
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class EEGNet(NetworkClassifier):
     """EEGNet on the pooled source trials, as ``signals.downsample`` gives them.
 
@@ -99,37 +101,13 @@ class EEGNet(NetworkClassifier):
     filters : the number of temporal filters (the paper's F1).
     depth : spatial filters per temporal filter (D).
     dropout : the share of values dropped after each block.
-    lr, batch_size : for Adam.
-    epochs : the most passes over the source.
-    patience : stop after this many epochs with no lower validation loss; more on a small source.
-    validation : the share of source trials held out to choose the epoch. With 0, the last is kept.
-    device : where torch trains, such as "cpu" or "cuda".
+
+    The other parameters are those of ``NetworkClassifier``.
     """
 
-    def __init__(
-        self,
-        *,
-        filters: int = 8,
-        depth: int = 2,
-        dropout: float = 0.25,
-        lr: float = 5e-3,
-        batch_size: int = 64,
-        epochs: int = 50,
-        patience: int = 4,
-        validation: float = 0.2,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        self.filters = filters
-        self.depth = depth
-        self.dropout = dropout
-        self.lr = lr
-        self.batch_size = batch_size
-        self.epochs = epochs
-        self.patience = patience
-        self.validation = validation
-        self.device = device
-        self.random_state = random_state
+    filters: int = 8
+    depth: int = 2
+    dropout: float = 0.25
 
     def fit(self, X: np.ndarray, y: np.ndarray, context: Context | None = None) -> Self:
         X, labels = self._begin(X, y)

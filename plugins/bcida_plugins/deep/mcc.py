@@ -4,6 +4,7 @@ The combination, the temperature and the loss's weight are those of Li et al.'s 
 benchmark.
 """
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -35,6 +36,7 @@ class WithClassConfusion(nn.Module):
         return logits, self.weight * mcc_loss(target_logits, T=self.temperature)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class EEGNetMCC(EEGNet):
     """EEGNet on domains that are each whitened, trained to be decided about the target's trials.
 
@@ -47,38 +49,9 @@ class EEGNetMCC(EEGNet):
     The other parameters are those of ``EEGNet``.
     """
 
-    def __init__(
-        self,
-        *,
-        align: bool = True,
-        confusion: float = 1.0,
-        temperature: float = 2.0,
-        filters: int = 8,
-        depth: int = 2,
-        dropout: float = 0.25,
-        lr: float = 5e-3,
-        batch_size: int = 64,
-        epochs: int = 50,
-        patience: int = 4,
-        validation: float = 0.2,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        super().__init__(
-            filters=filters,
-            depth=depth,
-            dropout=dropout,
-            lr=lr,
-            batch_size=batch_size,
-            epochs=epochs,
-            patience=patience,
-            validation=validation,
-            device=device,
-            random_state=random_state,
-        )
-        self.align = align
-        self.confusion = confusion
-        self.temperature = temperature
+    align: bool = True
+    confusion: float = 1.0
+    temperature: float = 2.0
 
     def fit(
         self,

@@ -1,6 +1,7 @@
 """ShallowConvNet (Schirrmeister et al. 2017): the classifier of ``dann``, and alone its twin."""
 
 import math
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -65,6 +66,7 @@ class ShallowConvNet(nn.Module):
         return self.read_out(self.dropout((power + 1e-6).log()).flatten(1))
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ShallowNet(NetworkClassifier):
     """ShallowConvNet on the pooled source trials, as ``signals.downsample`` gives them.
 
@@ -73,37 +75,13 @@ class ShallowNet(NetworkClassifier):
     filters : the number of temporal filters, and of spatial ones.
     dropout : the share of features dropped before the read-out.
     decay : of the moving standardisation, per sample at 250 Hz.
-    lr, batch_size : for Adam.
-    epochs : the most passes over the source.
-    patience : stop after this many epochs with no lower validation loss; more on a small source.
-    validation : the share of source trials held out to choose the epoch. With 0, the last is kept.
-    device : where torch trains, such as "cpu" or "cuda".
+
+    The other parameters are those of ``NetworkClassifier``.
     """
 
-    def __init__(
-        self,
-        *,
-        filters: int = 40,
-        dropout: float = 0.5,
-        decay: float = 0.999,
-        lr: float = 5e-3,
-        batch_size: int = 64,
-        epochs: int = 50,
-        patience: int = 4,
-        validation: float = 0.2,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        self.filters = filters
-        self.dropout = dropout
-        self.decay = decay
-        self.lr = lr
-        self.batch_size = batch_size
-        self.epochs = epochs
-        self.patience = patience
-        self.validation = validation
-        self.device = device
-        self.random_state = random_state
+    filters: int = 40
+    dropout: float = 0.5
+    decay: float = 0.999
 
     def fit(self, X: np.ndarray, y: np.ndarray, context: Context | None = None) -> Self:
         X, labels = self._begin(X, y)

@@ -5,6 +5,7 @@ import copy
 import math
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -30,11 +31,20 @@ _PATIENCE_TRIALS = 1000
 _TORCH_STATE = threading.Lock()
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class NetworkClassifier(ClassifierMixin, BaseEstimator):
     """Trains a network on most of the source, and keeps the epoch that does best on the rest.
 
     The network maps (trials, channels, times) to logits. In training it may get more arguments,
     and may then return ``(logits, further loss)``.
+
+    Parameters
+    ----------
+    lr, batch_size : for Adam.
+    epochs : the most passes over the source.
+    patience : stop after this many epochs with no lower validation loss; more on a small source.
+    validation : the share of source trials held out to choose the epoch. With 0, the last is kept.
+    device : where torch trains, such as "cpu" or "cuda".
 
     Attributes
     ----------
@@ -45,13 +55,13 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
 
     filters: int
     dropout: float
-    epochs: int
-    patience: int
-    batch_size: int
-    lr: float
-    validation: float
-    device: str
-    random_state: int | None
+    lr: float = 5e-3
+    batch_size: int = 64
+    epochs: int = 50
+    patience: int = 4
+    validation: float = 0.2
+    device: str = "cpu"
+    random_state: int | None = None
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         check_is_fitted(self, "network_")
