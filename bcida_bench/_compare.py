@@ -97,7 +97,7 @@ def run_comparison(
     settings = run_settings(resolved)
     if folder is not None:
         check_destination(folder, settings, overwrite)
-        runtime = replace(runtime, meanwhile=import_renderers)
+        runtime = replace(runtime, while_loading=import_renderers)
     results = run_experiments(resolved.experiments, resolved.methods, resolved.seeds, runtime)
     results.run["command"], results.run["settings"] = command, settings
     results.run["suite"] = resolved.suite.record() if resolved.suite else None

@@ -10,6 +10,9 @@ from dataclasses import dataclass
 
 import psutil
 
+#: Reading a process's memory is slow; it may take this share of one core from the tool under test.
+SAMPLING_SHARE = 0.02
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -31,8 +34,9 @@ def measure(command: Sequence[object], environment: Mapping[str, str] | None = N
             env={**os.environ, **(environment or {})},
         )
         while not _exited(process, interval):
+            before = time.thread_time()
             peak = max(peak, _memory(process.pid))
-            interval = min(0.5, 1.5 * interval)
+            interval = max(0.05, (time.thread_time() - before) / SAMPLING_SHARE)
         seconds = time.perf_counter() - started
         if process.returncode:
             output.seek(0)

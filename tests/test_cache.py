@@ -51,7 +51,7 @@ def work(monkeypatch):
     """Counts the tasks of each stage. They run in this process, with folds cached as in workers."""
     counts = {}
 
-    def counted(self, tasks, title=""):
+    def counted(self, tasks, title="", meanwhile=None):
         counts[title] = counts.get(title, 0) + len(tasks)
         return ((index, pool.attempt(task.call)) for index, task in enumerate(tasks))
 

@@ -6,11 +6,13 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pandas as pd
 import psutil
 import pytest
 
+from bcida_bench._workers.pool import Pool, Task
 from synthetic import run, write_folder
 
 #: Logs each fit, and stalls in the third for as long as a file called "stall" exists.
@@ -85,6 +87,24 @@ def test_the_same_command_carries_on(folder, blow, cli, cache_dir):
     assert cli(*COMMAND[3:], "--jobs=1", "--out=run").returncode == 0
     assert fits.read_text().split() == ["234", "134", "124", "124", "123"]
     assert_as_unbroken("run")
+
+
+def test_ctrl_c_lets_the_parents_imports_finish_and_then_stops_the_workers():
+    finished = []
+
+    def imports():
+        signal.raise_signal(signal.SIGINT)
+        finished.append(True)
+
+    before = set(psutil.Process().children())
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            list(Pool(1).run([Task(partial(time.sleep, 600))], "loading", imports))
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert finished
+    assert set(psutil.Process().children()) <= before
 
 
 def test_a_full_disk_is_a_clear_error_and_the_command_then_carries_on(folder, cli):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -71,9 +71,12 @@ class DomainInfo:
 
 
 class Loader:
-    def __init__(self, cache: Cache, pool: Pool) -> None:
+    def __init__(
+        self, cache: Cache, pool: Pool, meanwhile: Callable[[], Any] | None = None
+    ) -> None:
         self.cache = cache
         self.pool = pool
+        self._meanwhile = meanwhile
         self._known: dict[tuple[int, str, str, Preprocessing], list[DomainInfo]] = {}
         self._code_keys: dict[type, str] = {}
 
@@ -137,7 +140,7 @@ class Loader:
         ]
         # A dataset without a signature may hold all its trials in memory: do not copy it about.
         pool = self.pool if all(keys) else Pool(0, self.pool.progress)
-        for index, answer in pool.run(tasks, "loading"):
+        for index, answer in pool.run(tasks, "loading", self._meanwhile):
             if isinstance(answer, InputError):
                 raise answer
             if isinstance(answer, Exception):

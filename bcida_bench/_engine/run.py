@@ -80,8 +80,8 @@ def answer_key(
 
 @contextlib.contextmanager
 def _loader(runtime: Runtime) -> Iterator[Loader]:
-    with contextlib.closing(Pool(runtime.processes, runtime.progress, runtime.meanwhile)) as pool:
-        yield Loader(Cache(), pool)
+    with contextlib.closing(Pool(runtime.processes, runtime.progress)) as pool:
+        yield Loader(Cache(), pool, runtime.while_loading)
 
 
 def _plans(experiments: Sequence[Experiment], loader: Loader) -> tuple[list[Plan], list[str]]:

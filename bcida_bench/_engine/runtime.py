@@ -18,8 +18,8 @@ class Runtime:
     #: A Dask scheduler's address, or a ``Client``.
     scheduler: Any = None
     progress: bool = False
-    #: Something to get done while the workers compute; never called in a fully cached run.
-    meanwhile: Callable[[], Any] | None = None
+    #: Something to get done while workers read recordings. Later, this process stores folds.
+    while_loading: Callable[[], Any] | None = None
 
     def __post_init__(self) -> None:
         if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < -1):

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import queue
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -36,23 +38,22 @@ class Task:
 
 
 class Pool:
-    """``jobs`` worker processes, started when first needed. With 0, tasks run in this process.
+    """``jobs`` worker processes, started when first needed. With 0, tasks run in this process."""
 
-    ``meanwhile`` is called here once workers are busy, when this process would only wait.
-    """
-
-    def __init__(
-        self, jobs: int = 0, progress: bool = False, meanwhile: Callable[[], Any] | None = None
-    ) -> None:
+    def __init__(self, jobs: int = 0, progress: bool = False) -> None:
         self.jobs = jobs
         self.progress = progress
-        self._meanwhile = meanwhile
         self._workers: list[Worker] = []
 
-    def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[int, Any]]:
-        """Each task's position and answer (see ``attempt``), as they finish."""
+    def run(
+        self, tasks: Sequence[Task], title: str, meanwhile: Callable[[], Any] | None = None
+    ) -> Iterator[tuple[int, Any]]:
+        """Each task's position and answer (see ``attempt``), as they finish.
+
+        If workers run them, this process calls ``meanwhile`` before it takes the first answer.
+        """
         if tasks:
-            answers = self._in_workers(tasks) if self.jobs else _in_process(tasks)
+            answers = self._in_workers(tasks, meanwhile) if self.jobs else _in_process(tasks)
             yield from self.tracked(answers, tasks, title)
 
     def tracked(
@@ -72,7 +73,9 @@ class Pool:
         while self._workers:
             self._workers.pop().release()
 
-    def _in_workers(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
+    def _in_workers(
+        self, tasks: Sequence[Task], meanwhile: Callable[[], Any] | None
+    ) -> Iterator[tuple[int, Any]]:
         self._workers += [Worker() for _ in range(self.jobs - len(self._workers))]
         idle: queue.LifoQueue[Worker] = queue.LifoQueue()
         for worker in self._workers:
@@ -88,8 +91,8 @@ class Pool:
         threads = ThreadPoolExecutor(self.jobs)
         try:
             futures = {threads.submit(run, task): index for index, task in enumerate(tasks)}
-            if self._meanwhile is not None:
-                self._meanwhile()
+            if meanwhile is not None:
+                _uninterrupted(meanwhile)
             for future in as_completed(futures):
                 yield futures.pop(future), future.result()
         except BaseException:
@@ -100,6 +103,21 @@ class Pool:
             self.close()
             raise
         threads.shutdown()
+
+
+def _uninterrupted(call: Callable[[], Any]) -> None:
+    """Hold Ctrl-C back until the call returns: inside an import it can become another error."""
+    usual, pressed = signal.getsignal(signal.SIGINT), []
+    if usual is None or threading.current_thread() is not threading.main_thread():
+        call()
+        return
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        call()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _in_process(tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
