@@ -1,6 +1,7 @@
 """Methods that come without a plugin: objects, Python files, modules and MOABB's YAML."""
 
 import inspect
+import re
 import sys
 import tokenize
 from importlib import import_module
@@ -77,13 +78,29 @@ def _import(module: str) -> Any:
     return import_module(module)
 
 
-def _from_yaml(path: Path) -> MethodSpec:
+def _read_yaml(path: Path) -> Any:
     import yaml
-    from sklearn.pipeline import make_pipeline
 
+    class Loader(yaml.FullLoader):
+        """PyYAML takes 1e-3 for text unless it is written 1.0e-3."""
+
+    exponent = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
+    Loader.add_implicit_resolver("tag:yaml.org,2002:float", exponent, list("-+.0123456789"))
     if not path.is_file() or path.stat().st_size > _MAX_YAML_BYTES:
         raise InputError(f"{path} is not a file of at most 1 MB")
-    config = yaml.load(path.read_bytes(), Loader=yaml.FullLoader)
+    try:
+        return yaml.load(path.read_bytes(), Loader=Loader)
+    except yaml.reader.ReaderError:
+        raise InputError(f"{path} is not plain UTF-8 text. Save the file as UTF-8.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from None
+
+
+def _from_yaml(path: Path) -> MethodSpec:
+    from sklearn.pipeline import make_pipeline
+
+    config = _read_yaml(path)
     steps = config.get("pipeline") if isinstance(config, dict) else None
     if not steps or not all(isinstance(s, dict) and {"from", "name"} <= set(s) for s in steps):
         raise InputError(f"{path} needs a list 'pipeline' whose steps have 'from' and 'name'")
@@ -94,7 +111,7 @@ def _from_yaml(path: Path) -> MethodSpec:
         if stray := [str(key) for key in mapping if key not in keys]:
             raise InputError(f"{path}: {unknown('key', stray[0], keys)}")
     parts = [getattr(_import(s["from"]), s["name"])(**s.get("parameters") or {}) for s in steps]
-    plain = describe(str(config.get("name", path.stem)).replace(":", " "), make_pipeline(*parts))
+    plain = describe(str(config.get("name") or path.stem).replace(":", " "), make_pipeline(*parts))
     return MethodSpec(
         plain.name,
         plain.factory,

@@ -129,8 +129,9 @@ def test_events_in_a_table_beside_the_recording(tmp_path, text, extra):
         (_rows("sample,label\n", "{},{}", 1 / 160), "", "all lie within.*onset_unit"),
         (_rows("latency,label\n", "{},{}"), "", "does not say the unit"),
         (_rows("a,b,c\n", "{},{},0"), "", "known to hold labels"),
+        ("onset,duration\n1,2\n4,2\n", "", "known to hold labels"),
     ],
-    ids=["samples-as-seconds", "seconds-as-samples", "no-unit", "unknown-columns"],
+    ids=["samples-as-seconds", "seconds-as-samples", "no-unit", "unknown-columns", "no-labels"],
 )
 def test_doubtful_onsets_are_refused(tmp_path, text, extra, message):
     write_edf(tmp_path / "run.edf", RUN)

@@ -11,6 +11,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from bcida_bench import InputError
 from bcida_bench._arguments import join_argument, split_argument
+from bcida_bench._unpackaged import load_unpackaged
 from synthetic import dataset_of, make_trials, mean_scores, run, synthetic_dataset
 
 IDEA = """
@@ -98,6 +99,7 @@ def test_moabbs_yaml_runs_with_its_grid(folder):
         ("idea.py", None, "say which object"),
         ("idea.py:make:D=1", None, "'D'"),
         ("bad.py:x", "def (", "SyntaxError"),
+        ("bad.yml", "pipeline:\n\t- x", "line 2: not valid YAML"),
         ("bad.yml", "name: x", "needs a list 'pipeline'"),
         ("bad.yml", YAML.replace("parameters", "params"), "Did you mean parameters"),
         (
@@ -112,6 +114,16 @@ def test_a_bad_reference_says_what_is_wrong(folder, name, text, message):
         (folder / name.partition(":")[0]).write_text(text)
     with pytest.raises(InputError, match=message):
         run(synthetic_dataset(), f"{folder}/{name}")
+
+
+def test_yaml_numbers_may_be_written_with_an_exponent_alone(tmp_path):
+    (tmp_path / "lr.yml").write_text(
+        "pipeline: [{name: LogisticRegression, from: sklearn.linear_model, "
+        "parameters: {tol: 1e-3}}]\nparam_grid: {logisticregression__C: [1e-2, 1.E2]}"
+    )
+    spec, _ = load_unpackaged(str(tmp_path / "lr.yml"), {})
+    assert (spec.name, spec.factory[0].tol) == ("lr", 0.001)
+    assert spec.grid == {"logisticregression__C": [0.01, 100]}
 
 
 class Centre(TransformerMixin, BaseEstimator):

@@ -96,7 +96,7 @@ def label_column(table: Table, manifest: Manifest) -> list[str]:
     lone = len(table.values) == 1 and not table.find(_ONSET_COLUMNS)
     if table.header is None or (lone and not columns):
         columns = [len(table.values) - 1]
-    if not columns and len(table.values) == 2:
+    if not columns and len(table.values) == 2 and not table.find(["duration"]):
         columns = [1 - column for column in table.find(_ONSET_COLUMNS)[:1]]
     if not columns:
         raise InputError(
