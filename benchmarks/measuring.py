@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 import psutil
 
@@ -21,6 +22,11 @@ class Cost:
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+
+
+def mean_cost(costs: Sequence[Cost]) -> Cost:
+    """The mean time and the highest peak."""
+    return Cost(fmean(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 
 
 def measure(command: Sequence[object], environment: Mapping[str, str] | None = None) -> Cost:

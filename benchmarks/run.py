@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from measuring import Cost, measure
+from measuring import Cost, mean_cost, measure
 from workloads import LARGE, WORKLOADS, Real2b, Simulated
 
 CORES = 2
@@ -57,8 +57,12 @@ def report(what: str, ratio: float, target: str = "", met: bool = True) -> None:
 
 
 def race(name: str, data: Path, scratch: Path) -> bool:
-    bench = Bench(WORKLOADS[name], data, scratch)
-    cold, warm, moabb = bench.compare(PIPELINES), bench.compare(PIPELINES), bench.moabb()
+    """We run before and after MOABB's long run, as a machine's speed drifts."""
+    early, bench = (Bench(WORKLOADS[name], data, scratch) for _ in range(2))
+    before = early.compare(PIPELINES), early.compare(PIPELINES)
+    moabb = bench.moabb()
+    after = bench.compare(PIPELINES), bench.compare(PIPELINES)
+    cold, warm = map(mean_cost, zip(before, after, strict=True))
     differences = bench.differences().abs()
     agree = bool(differences.mean(skipna=False) <= LARGEST_MEAN_DIFFERENCE)
     more = bench.compare([*PIPELINES, "csp-lda:n_filters=2"])
