@@ -89,12 +89,14 @@ def test_the_same_command_carries_on(folder, blow, cli, cache_dir):
     assert_as_unbroken("run")
 
 
-def test_ctrl_c_lets_the_parents_imports_finish_and_then_stops_the_workers():
-    finished = []
-
+@pytest.mark.parametrize("swallowed", [False, True])
+def test_ctrl_c_during_the_parents_imports_stops_the_workers(swallowed):
     def imports():
-        signal.raise_signal(signal.SIGINT)
-        finished.append(True)
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            if not swallowed:
+                raise ImportError("initialization failed") from None
 
     before = set(psutil.Process().children())
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -103,7 +105,6 @@ def test_ctrl_c_lets_the_parents_imports_finish_and_then_stops_the_workers():
             list(Pool(1).run([Task(partial(time.sleep, 600))], "loading", imports))
     finally:
         signal.signal(signal.SIGINT, usual)
-    assert finished
     assert set(psutil.Process().children()) <= before
 
 

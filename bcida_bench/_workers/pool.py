@@ -92,7 +92,7 @@ class Pool:
         try:
             futures = {threads.submit(run, task): index for index, task in enumerate(tasks)}
             if meanwhile is not None:
-                _uninterrupted(meanwhile)
+                _interruptible(meanwhile)
             for future in as_completed(futures):
                 yield futures.pop(future), future.result()
         except BaseException:
@@ -105,19 +105,25 @@ class Pool:
         threads.shutdown()
 
 
-def _uninterrupted(call: Callable[[], Any]) -> None:
-    """Hold Ctrl-C back until the call returns: inside an import it can become another error."""
+def _interruptible(call: Callable[[], Any]) -> None:
+    """Ctrl-C ends in ``KeyboardInterrupt``, even if an import swallows that or renames it."""
     usual, pressed = signal.getsignal(signal.SIGINT), []
-    if usual is None or threading.current_thread() is not threading.main_thread():
+    in_main = threading.current_thread() is threading.main_thread()
+    if usual is not signal.default_int_handler or not in_main:
         call()
         return
-    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+
+    def interrupt(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
     try:
         call()
     finally:
         signal.signal(signal.SIGINT, usual)
-    if pressed:
-        signal.raise_signal(signal.SIGINT)
+        if pressed:
+            raise KeyboardInterrupt
 
 
 def _in_process(tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
