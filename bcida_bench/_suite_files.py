@@ -54,9 +54,9 @@ class _SuiteFile(TypedDict, total=False):
     experiments: Required[list[_ExperimentTable]]
 
 
-def list_suites(folder: Path = SHIPPED) -> list[Suite]:
-    """The suites in a folder, by name: by default those that ship with the package."""
-    return [_read(path) for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)]
+def list_suites() -> list[Suite]:
+    """The suites that ship with the package, by name."""
+    return [_read(path) for path in sorted(SHIPPED.glob("*.toml"), key=lambda path: path.stem)]
 
 
 def load_suite(name: str | os.PathLike[str]) -> Suite:

@@ -11,6 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from bcida_bench import compare
+from bcida_plugins._classifiers import TangentSpace
 from bcida_plugins._shared import recentred_vectors
 from bcida_plugins.coral._model import CORAL
 from bcida_plugins.mdwm._model import MDWM
@@ -84,12 +85,12 @@ def test_mekt_gives_its_published_figure_on_bci_iv_2a(real_data):
 def test_coral_equals_skadas_pipeline():
     (X, y), (X_target, _) = trials(0), trials(1, gains=LOUDER)
     model = CORAL().fit(X, y, X_target_unlabeled=X_target)
-    vectors = model.space_.transform(np.concatenate([X, X_target]))
+    space = TangentSpace()
+    vectors = np.concatenate([space.fit_transform(X), space.transform(X_target)])
     labels = np.concatenate([y == "right", np.full(60, -1)])
     pipeline = SkadaCORAL(LogisticRegression())
     pipeline.fit(vectors, labels, sample_domain=np.repeat([1, -1], 60))
-    expected = pipeline.predict_proba(vectors[60:])
-    np.testing.assert_allclose(model.predict_proba(X_target), expected, atol=1e-5)
+    np.testing.assert_allclose(model.predict_proba(X_target), pipeline.predict_proba(vectors[60:]))
 
 
 def test_rpa_undoes_a_rotation_that_recentring_cannot():
