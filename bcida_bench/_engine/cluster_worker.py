@@ -96,7 +96,7 @@ def serve(order: Order, *entries: bytes) -> Any:
     call, warm_up = (watched(partial(_do, step, order.job, cache)) for step in ("call", "warm_up"))
     answer = Task(call, order.timeout, warm_up).run_on(state["worker"])
     if isinstance(answer, CallError) and "ModuleNotFoundError" in str(answer):
-        return CallError(f"worker {dask_worker.address} lacks a module: {answer}")
+        return CallError(f"worker {dask_worker.address} lacks a module: {answer}", answer.traceback)
     return answer
 
 

@@ -15,6 +15,7 @@ import signal
 import struct
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -52,15 +53,25 @@ _replies: IO[bytes] | None = None
 class CallError(Exception):
     """A call raised, ran out of time or killed its process. The message is the reason."""
 
+    def __init__(self, reason: str, traceback: str = "") -> None:
+        super().__init__(reason)
+        self.traceback = traceback
+
 
 def attempt(call: Callable[[], Any]) -> Any:
     """The call's result; or, in its place, an ``InputError`` or a ``CallError``."""
     try:
         return call()
-    except InputError as error:
-        return error
     except (Exception, SystemExit) as error:
-        return CallError(one_line(error))
+        answer = error if isinstance(error, InputError) else CallError(one_line(error))
+        # As text, since frames cannot leave their process.
+        vars(answer)["traceback"] = "".join(traceback.format_exception(error))
+        return answer
+
+
+def traceback_of(answer: Exception) -> str:
+    """Where a call raised, as Python prints it. Empty if it timed out or its process died."""
+    return getattr(answer, "traceback", "")
 
 
 class Worker:
