@@ -8,11 +8,12 @@ numerical library.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0.dev0"
 
 if TYPE_CHECKING:
     from bcida_bench._cache.per_domain import per_domain
     from bcida_bench._compare import compare
+    from bcida_bench._contract.access import Access
     from bcida_bench._contract.dataset import Dataset, Domain, Preprocessing
     from bcida_bench._contract.errors import InputError
     from bcida_bench._contract.frequencies import class_frequencies
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "_cache.per_domain": ["per_domain"],
     "_compare": ["compare"],
+    "_contract.access": ["Access"],
     "_contract.dataset": ["Dataset", "Domain", "Preprocessing"],
     "_contract.errors": ["InputError"],
     "_contract.frequencies": ["class_frequencies"],
@@ -42,6 +44,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Access",
     "Context",
     "Dataset",
     "DatasetSpec",

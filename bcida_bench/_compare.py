@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ from bcida_bench._contract.dataset import Preprocessing
 from bcida_bench._engine.run import run_experiments
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._registry.method import plain
-from bcida_bench._report.cached import import_renderers
 from bcida_bench._report.escaping import file_stem
 from bcida_bench._results import Results
 from bcida_bench._runs.folder import check_destination, claimed
@@ -117,7 +115,6 @@ def run_comparison(
     with contextlib.nullcontext() if folder is None else claimed(folder):
         if folder is not None:
             check_destination(folder, settings, overwrite)
-            runtime = replace(runtime, while_loading=import_renderers)
         tables = run_experiments(resolved.experiments, resolved.methods, resolved.seeds, runtime)
         results = Results(**vars(tables))
         results.run["command"], results.run["settings"] = command, settings

@@ -15,6 +15,8 @@ os.environ["MOABB_DOWNLOAD_PROVIDER"] = "upstream"
 os.environ["MPLBACKEND"] = "Agg"
 
 ROOT = Path(__file__).resolve().parent.parent
+if (ROOT.parent / "shared" / "data").is_dir():
+    os.environ.setdefault("BCIDA_DATA_DIR", str(ROOT.parent / "shared" / "data"))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,11 +35,11 @@ def cache_dir(tmp_path_factory, monkeypatch):
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real recordings. Without it a test is skipped, except in CI."""
-    folder = Path(os.environ.get("BCIDA_DATA_DIR") or ROOT.parent / "shared" / "data")
-    if not folder.is_dir():
+    folder = os.environ.get("BCIDA_DATA_DIR", "")
+    if not folder or not Path(folder).is_dir():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"no real EEG in {folder}; set BCIDA_DATA_DIR")
-    return folder.resolve()
+        stop("there is no real EEG here; set BCIDA_DATA_DIR")
+    return Path(folder).resolve()
 
 
 @pytest.fixture

@@ -6,17 +6,20 @@ imports anything heavy inside that function: ``--help`` must be instant.
 
 import argparse
 import atexit
+import contextlib
 import gc
+import logging
 import os
 import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
 from bcida_bench import __version__
 from bcida_bench._contract.errors import InputError
+from bcida_bench._contract.logs import logger
 
 _MODULES = (
     "compare",
@@ -54,6 +57,28 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _LogFormat(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        if record.levelno < logging.WARNING:
+            return record.getMessage()
+        return f"{record.levelname.lower()}: {record.getMessage()}"
+
+
+@contextlib.contextmanager
+def _showing_the_log() -> Iterator[None]:
+    handler, level, propagates = logging.StreamHandler(sys.stderr), logger.level, logger.propagate
+    handler.setFormatter(_LogFormat())
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False  # or a library that sets up the root logger would repeat each line
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagates
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 some folds or checks failed, 2 bad input, 130 interrupted."""
     for stream in (sys.stdout, sys.stderr):
@@ -64,7 +89,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(words)
     arguments.command_line = shlex.join(["bcida-bench", *words])
     try:
-        return int(arguments.run(arguments))
+        with _showing_the_log():
+            return int(arguments.run(arguments))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -82,8 +81,6 @@ def _pairs(text: str) -> dict[str, str]:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from bcida_bench._engine.head_start import head_start
-
     runtime = Runtime(
         jobs=arguments.jobs, timeout=arguments.timeout, scheduler=arguments.scheduler, progress=True
     )
@@ -92,8 +89,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
         dry_run(arguments.suite, arguments.dataset, lambda: _resolve(arguments), runtime)
         return 0
-    with head_start([arguments.dataset, arguments.suite], arguments.method, runtime) as note_run:
-        return _compare(arguments, runtime, note_run)
+    return _compare(arguments, runtime)
 
 
 def _resolve(arguments: argparse.Namespace) -> "Resolved":
@@ -119,9 +115,7 @@ def _resolve(arguments: argparse.Namespace) -> "Resolved":
     return resolve(arguments.dataset, arguments.method, arguments.suite, design, seeds, twins)
 
 
-def _compare(
-    arguments: argparse.Namespace, runtime: Runtime, note_run: Callable[[Any], None]
-) -> int:
+def _compare(arguments: argparse.Namespace, runtime: Runtime) -> int:
     from bcida_bench._compare import default_folder, run_comparison
     from bcida_bench._leaderboard.rivals import where_it_stands
     from bcida_bench._registry.installed import load_registry
@@ -139,6 +133,5 @@ def _compare(
 
     command = arguments.command_line
     results = run_comparison(resolved, runtime, command, folder, arguments.overwrite, show)
-    note_run(resolved.methods)
     print(f"\nReport: {folder / 'report.html'}")
     return int(results.scores["status"].eq("failed").any())

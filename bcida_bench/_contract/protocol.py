@@ -1,46 +1,24 @@
 """The vocabulary of protocols: evaluations, access levels and paradigms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
+from bcida_bench._contract.access import Access
+from bcida_bench._contract.boards import ALIGNMENT_REFERENCE, BoardKey  # noqa: F401
 from bcida_bench._contract.conditions import applies
 from bcida_bench._contract.errors import InputError
-
-EVALUATIONS = (
-    "cross-subject",
-    "cross-session",
-    "cross-task",
-    "cross-task-subject",
-    "cross-dataset",
+from bcida_bench._contract.evaluations import EVALUATIONS  # noqa: F401
+from bcida_bench._contract.paradigms import (  # noqa: F401
+    DEFAULT_BANDS,
+    EVENT_RELATED,
+    PARADIGMS,
+    headline_metric,
 )
+
 ACROSS_SUBJECTS = ("cross-subject", "cross-task-subject")
-ACCESS_LEVELS = ("none", "unlabeled", "online", "feedback")
-PARADIGMS = ("imagery", "p300", "errp", "ssvep")
-EVENT_RELATED = ("p300", "errp")
-
-#: Access levels that hand over test trials one at a time, in recording order.
-STREAMED = ("online", "feedback")
-
-#: The levels that a protocol's access includes, richest first. ``unlabeled`` hides the recording
-#: order and ``online`` hides the future, so neither includes the other.
-OFFERS = {
-    "none": ("none",),
-    "unlabeled": ("unlabeled", "none"),
-    "online": ("online", "none"),
-    "feedback": ("feedback", "online", "none"),
-}
-
-#: Plain recentring. It runs beside any method that uses unlabelled target trials.
-ALIGNMENT_REFERENCE = "recenter-ts-lr"
-
-#: MOABB's pass band for each paradigm, in Hz.
-DEFAULT_BANDS = {
-    "imagery": (8.0, 32.0),
-    "p300": (1.0, 24.0),
-    "errp": (1.0, 24.0),
-    "ssvep": (7.0, 45.0),
-}
+ACCESS_LEVELS = tuple(level.value for level in Access)
+STREAMED = tuple(level.value for level in Access if level.is_streamed)
+OFFERS = {level.value: tuple(other.value for other in level.offers) for level in Access}
 
 
 @dataclass(frozen=True)
@@ -59,28 +37,6 @@ class Protocol:
         calibration = f"K={self.calibration}" if self.calibration else ""
         parts = calibration, self.variant.replace(",", ", "), self.condition
         return ", ".join([self.evaluation, f"access {self.access}", *filter(None, parts)])
-
-
-class BoardKey(NamedTuple):
-    """One dataset under one protocol."""
-
-    dataset: str
-    evaluation: str
-    access: str
-    calibration: int
-    condition: str = ""
-    variant: str = ""
-
-    @classmethod
-    def of(cls, record: Mapping[str, Any]) -> "BoardKey":
-        return cls(**{key: record[key] for key in cls._fields if key in record})
-
-    @property
-    def protocol(self) -> Protocol:
-        return Protocol(*self[1:])
-
-    def __str__(self) -> str:
-        return f"{self.dataset}, {self.protocol}"
 
 
 def variant_name(draws: int | None, folds: int | None, causal: bool) -> str:
@@ -116,8 +72,3 @@ def check_variant(
         raise InputError("draws choose the calibration trials, so calibration must be 1 or more")
     if folds and evaluation not in ACROSS_SUBJECTS:
         raise InputError(f"folds applies only to {' and '.join(ACROSS_SUBJECTS)}")
-
-
-def headline_metric(paradigm: str) -> str:
-    """The column of ``scores.csv`` by which methods are ranked."""
-    return "roc_auc" if paradigm in EVENT_RELATED else "balanced_accuracy"

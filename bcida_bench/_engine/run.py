@@ -86,4 +86,4 @@ def answer_key(
 def open_loader(runtime: Runtime) -> Iterator[Loader]:
     cache = Cache()
     with within_limit(cache), contextlib.closing(Pool(runtime.processes, runtime.progress)) as pool:
-        yield Loader(cache, pool, runtime.while_loading)
+        yield Loader(cache, pool)

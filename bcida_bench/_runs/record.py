@@ -2,14 +2,17 @@
 
 from typing import Any, NotRequired, TypedDict
 
+from bcida_bench._contract import metrics
+from bcida_bench._contract.boards import BoardKey
+
 RUN_FORMAT = 2
 
-BOARD_KEYS = ["dataset", "evaluation", "access", "calibration", "condition", "variant"]
+BOARD_KEYS = list(BoardKey._fields)
 DOMAIN_KEYS = ["subject", "session", "task"]
 #: The test trials of one fold. ``draw`` is 0, or counts the draws of calibration trials from 1.
 TEST_KEYS = [*BOARD_KEYS, *DOMAIN_KEYS, "draw"]
 FOLD_KEYS = [*BOARD_KEYS, "method", *DOMAIN_KEYS, "seed", "draw"]
-METRICS = ["accuracy", "balanced_accuracy", "kappa", "roc_auc", "f1"]
+METRICS = list(metrics.METRICS)
 #: The keys that format 1 lacks, with their values there. They follow the other columns.
 LATER_KEYS: dict[str, Any] = {"condition": "", "variant": "", "draw": 0}
 

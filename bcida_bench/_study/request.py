@@ -262,6 +262,8 @@ def _strictest_access(methods: list[Method]) -> tuple[str, ...]:
 
     def serves(access: str, method: Method) -> bool:
         level = method.level(access)
+        if access == "source-free" and "unlabeled" in method.spec.access:
+            return False
         return level is not None and (level != "none" or method.spec.access[0] == "none")
 
     options = (levels for count in (1, 2) for levels in combinations(ACCESS_LEVELS, count))

@@ -15,8 +15,8 @@ from bcida_bench._runs.record import METRICS
 from bcida_bench._study.suite_copies import Copy, CopyTable
 from bcida_bench._study.suites import Setup, Suite
 
-#: Format 2 only adds keys, so a file of format 1 is read as it is.
-SUITE_FORMAT = 2
+#: Each format only adds keys, so a file of an earlier one is read as it is.
+SUITE_FORMAT = 3
 SHIPPED = Path(bcida_suites.__file__).parent
 
 
@@ -52,6 +52,7 @@ class _SuiteFile(TypedDict, total=False):
     version: Required[int]
     summary: str
     description: str
+    caveat: str
     official: bool
     simulated: bool
     seeds: list[int] | int
@@ -153,6 +154,7 @@ def _parse(table: dict[str, Any], path: Path) -> Suite:
         version=table["version"],
         summary=table.get("summary", ""),
         description=table.get("description", "").strip(),
+        caveat=" ".join(table.get("caveat", "").split()),
         official=table.get("official", False),
         simulated=table.get("simulated", False),
         seeds=tuple(seeds),

@@ -61,6 +61,8 @@ class Suite:
     version: int
     summary: str
     description: str
+    #: What its scores cannot tell. Every run of it and every page of its boards says so.
+    caveat: str
     official: bool
     simulated: bool
     seeds: tuple[int, ...]
