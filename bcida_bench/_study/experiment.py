@@ -84,5 +84,9 @@ class Experiment:
             "label_map": dict(self.label_map),
             "leave_one_out": self.leave_one_out,
             "largest_calibration": max(self.calibration),
-            **{key: value for key, value in asdict(self.preprocessing).items() if key != "causal"},
+            **{
+                key: value
+                for key, value in asdict(self.preprocessing).items()
+                if key != "causal" and (value or key not in ("rename_channels", "interpolate"))
+            },
         }
