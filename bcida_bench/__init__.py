@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bcida_bench._cache.per_domain import per_domain
     from bcida_bench._compare import compare
     from bcida_bench._contract.access import Access
+    from bcida_bench._contract.condition import ConditionSpec, Split
     from bcida_bench._contract.dataset import Dataset, Domain, Preprocessing
     from bcida_bench._contract.errors import InputError
     from bcida_bench._contract.frequencies import class_frequencies
@@ -30,6 +31,7 @@ _HOMES = {
     "_cache.per_domain": ["per_domain"],
     "_compare": ["compare"],
     "_contract.access": ["Access"],
+    "_contract.condition": ["ConditionSpec", "Split"],
     "_contract.dataset": ["Dataset", "Domain", "Preprocessing"],
     "_contract.errors": ["InputError"],
     "_contract.frequencies": ["class_frequencies"],
@@ -45,6 +47,7 @@ _HOMES = {
 
 __all__ = [
     "Access",
+    "ConditionSpec",
     "Context",
     "Dataset",
     "DatasetSpec",
@@ -53,6 +56,7 @@ __all__ = [
     "MethodSpec",
     "Preprocessing",
     "Results",
+    "Split",
     "StepSpec",
     "bandpass",
     "channel_name",
