@@ -21,17 +21,17 @@ jobs:
     env:
       BCIDA_DATA_DIR: ${{ vars.BCIDA_DATA_DIR }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       # Only the methods installed here are run again. Add a plugin once you have read its code.
       - name: Install
         run: python -m pip install --constraint constraints.txt ".[deep,docs]"
       # The marks of earlier builds. A pull request cannot write to the main branch's caches.
-      - uses: actions/cache@v4
+      - uses: actions/cache@v5
         with:
           path: ~/.cache/bcida-bench/*/verdicts
           key: verdicts-${{ github.run_id }}
@@ -43,7 +43,7 @@ jobs:
         timeout-minutes: 300
       - name: Build the site
         run: python -m mkdocs build
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: site
 
@@ -58,4 +58,4 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

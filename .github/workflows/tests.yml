@@ -28,10 +28,10 @@ jobs:
     env:
       PYTHONUTF8: "1"
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
@@ -43,6 +43,6 @@ jobs:
         run: ruff check . && ruff format --check . && mypy && lint-imports
       # With CI set, a test fails if it lacks the maintainers' recordings or a browser.
       - name: Test
-        run: CI= python -m pytest -n auto --dist loadfile
+        run: CI='' python -m pytest -n auto --dist loadfile
       - name: Build the site
         run: python -m mkdocs build

@@ -19,14 +19,14 @@ jobs:
       BCIDA_DATA_DIR: ${{ vars.BCIDA_DATA_DIR }}
     steps:
       # This is the pull request merged into its base, and HEAD^ is the base.
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           fetch-depth: 2
           persist-credentials: false
       # First, so that the code and the suites that judge a submission are the base's own.
       - name: Refuse changes outside the submissions
         run: git diff --exit-code --stat HEAD^ HEAD -- . ':!leaderboard/submissions'
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - name: Install

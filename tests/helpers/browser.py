@@ -12,8 +12,7 @@ NAMES = ("chromium", "chromium-browser", "google-chrome")
 @contextmanager
 def chromium():
     """The browser found on PATH. Without one the test is skipped, except in CI."""
-    from playwright.sync_api import sync_playwright
-
+    sync_playwright = pytest.importorskip("playwright.sync_api").sync_playwright
     program = next(filter(None, map(shutil.which, NAMES)), None)
     if program is None:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip

@@ -31,6 +31,8 @@ band = [8, 32]
 metric = "balanced_accuracy"
 """
 
+pytestmark = pytest.mark.slow
+
 
 def git(folder, *arguments):
     line = ["git", "-c", "user.name=Maintainer", "-c", "user.email=m@example.org", *arguments]
@@ -121,17 +123,19 @@ def test_a_plugins_submission_is_verified_published_and_found_in_a_browser(stran
         assert page.locator(".subjects section").first.locator("tbody tr").count() == 3
 
 
-def test_the_workflow_that_fills_a_suite_pushes_its_entries(stranger, tmp_path):
-    git(stranger.folder, "clone", "board.git", str(tmp_path / "checkout"))
-    inputs = {"SUITE": "small", "OPTIONS": "--method mdm --jobs 0"}
-    failed, said = run_workflow(
-        "enter-methods.yml", "enter", stranger, tmp_path / "checkout", **inputs
-    )
-    assert failed is None, said
-    (added,) = git(
-        stranger.folder / "board.git", "diff", "--name-only", "main", "entries/small"
-    ).split()
-    assert added.startswith("leaderboard/submissions/small/mdm-")
+def test_the_workflow_that_fills_a_suite_goes_on_from_its_earlier_entries(stranger, tmp_path):
+    for method in ("mdm", "csp-lda"):
+        git(stranger.folder, "clone", "board.git", str(tmp_path / method))
+        inputs = {"SUITE": "small", "OPTIONS": f"--method {method} --jobs 0"}
+        failed, said = run_workflow(
+            "enter-methods.yml", "enter", stranger, tmp_path / method, **inputs
+        )
+        assert failed is None, said
+    added = git(stranger.folder / "board.git", "diff", "--name-only", "main", "entries/small")
+    assert [name.rpartition("-")[0] for name in added.split()] == [
+        "leaderboard/submissions/small/csp-lda",
+        "leaderboard/submissions/small/mdm",
+    ]
 
 
 def mean_score(run):
@@ -170,4 +174,4 @@ def test_the_workflows_name_files_extras_and_flags_that_exist(path):
     assert all((ROOT / name).is_file() for name in re.findall(r"--constraint (\S+)", script))
     assert all(set(own.split(",")) <= extras.keys() for own in re.findall(r"\.\[(.*)\]", script))
     for line in re.findall(r"^bcida-bench (.*)", script, re.MULTILINE):
-        build_parser().parse_args(line.replace("$OPTIONS", "").split())
+        build_parser().parse_args(line.replace('"${options[@]}"', "").split())
