@@ -170,11 +170,10 @@ def _verify(arguments: argparse.Namespace) -> int:
         is_news = verdict.mark != verdicts.UNVERIFIED or verdict.detail not in said
         said.add(verdict.detail)
         flags = (f"flagged, {kind}: {text}" for kind, text in found.flags.items())
-        for line in filter(None, [verdict.detail * is_news, found.note, *flags]):
+        for line in filter(None, [verdict.detail if is_news else "", found.note, *flags]):
             say(f"  {line}")
-    say(
-        f"{count(len(files), 'submission')}{_tally(marks)}" + f"; {flagged} flagged" * bool(flagged)
-    )
+    warning = f"; {flagged} flagged" if flagged else ""
+    say(f"{count(len(files), 'submission')}{_tally(marks)}{warning}")
     return 1 if marks.keys() - {verdicts.RECOMPUTED, verdicts.REPRODUCED, verdicts.AGREES} else 0
 
 
@@ -207,11 +206,11 @@ def _build(arguments: argparse.Namespace) -> int:
 
 
 def _enter(arguments: argparse.Namespace) -> int:
-    from bcida_bench._leaderboard.enter import FAILED, Request, enter
+    from bcida_bench._leaderboard.enter import FAILED, EntryRequest, enter
     from bcida_bench._study.suite_files import load_suite
 
     suites, keys = _open(arguments, download=True)
-    request = Request(
+    request = EntryRequest(
         folder=arguments.folder.expanduser(),
         author=arguments.author,
         methods=arguments.method,

@@ -105,8 +105,8 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _describe(submission: Submission, fully: bool) -> None:
+    from bcida_bench._contract.boards import BoardKey
     from bcida_bench._contract.errors import count
-    from bcida_bench._contract.protocol import BoardKey
     from bcida_bench._leaderboard.submission import dump
 
     method, boards = submission["method"], submission["boards"]

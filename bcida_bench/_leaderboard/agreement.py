@@ -13,7 +13,7 @@ from itertools import combinations
 from statistics import fmean, variance
 from typing import Any
 
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._leaderboard.listings import subject_scores
 from bcida_bench._leaderboard.predictions import Predictions
 from bcida_bench._leaderboard.submission import StoredFold, Submission, fold_key, target_key

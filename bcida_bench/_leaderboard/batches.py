@@ -33,7 +33,7 @@ class Pair:
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class EntryOrder:
     """All that has to be run for one entry."""
 
     pair: Pair
@@ -45,7 +45,7 @@ class Order:
         return self.pair.method.label
 
 
-def batches(orders: Iterable[Order]) -> list[list[Order]]:
+def batches(orders: Iterable[EntryOrder]) -> list[list[EntryOrder]]:
     """A suite's quick methods share one run. Networks take long, so each has its own, after all."""
     quick, networks = defaultdict(list), []
     for order in orders:
@@ -57,7 +57,7 @@ def batches(orders: Iterable[Order]) -> list[list[Order]]:
 
 
 def run_batch(
-    orders: Iterable[Order],
+    orders: Iterable[EntryOrder],
     experiments: Sequence[Experiment],
     seeds: Sequence[int],
     runtime: Runtime,

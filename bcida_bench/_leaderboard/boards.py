@@ -1,10 +1,10 @@
 """Which suites have boards, and which of them a run or a submission belongs to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import BoardKey
 from bcida_bench._runs.record import SuiteRecord
 from bcida_bench._study.suite_files import SHIPPED, list_suites, load_suite, suite_version
 from bcida_bench._study.suites import Setup, Suite
@@ -41,7 +41,20 @@ def boards_of(suite: Suite) -> dict[BoardKey, Setup]:
     }
 
 
-def _as_released(current: Suite, version: int) -> Suite | None:
+def entry_seeds(suite: Suite, at_hand: Collection[int]) -> tuple[int, ...]:
+    """The seeds that make an entry, of those that a run has. Nobody picks the best of them."""
+    for seeds in (suite.all_seeds, suite.seeds):
+        if set(seeds) <= set(at_hand):
+            return seeds
+    needed, has = (",".join(map(str, sorted(seeds))) for seeds in (suite.seeds, at_hand))
+    raise InputError(
+        f"missing trials: it lacks some of the suite's seeds. It has {has}, and an entry for "
+        f"{suite.name} needs {needed}: run compare again with those among its --seed"
+    )
+
+
+def as_released(current: Suite, version: int) -> Suite | None:
+    """The suite as it was at this version, if that version has boards."""
     return suite_version(current, version) if 0 < version <= current.version else None
 
 
@@ -53,7 +66,7 @@ def find_suite(claimed: SuiteRecord, suites: Mapping[str, Suite]) -> Suite:
             f"unknown suite: {claimed['name'][:60]!r} has no boards. These have: "
             f"{', '.join(suites)}. For a leaderboard of your own, add --suite FILE."
         )
-    suite = _as_released(current, claimed["version"])
+    suite = as_released(current, claimed["version"])
     if suite is None:
         raise InputError(
             f"changed protocol: it was run on version {claimed['version']} of {current.name}, and "

@@ -7,7 +7,7 @@ from pathlib import Path
 from bcida_bench import __version__
 from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._leaderboard.answer_keys import AnswerKeys
-from bcida_bench._leaderboard.batches import Order, Pair, batches, run_batch
+from bcida_bench._leaderboard.batches import EntryOrder, Pair, batches, run_batch
 from bcida_bench._leaderboard.folder import path_in, store, submissions_folder
 from bcida_bench._leaderboard.judge import BUILT_IN, obstacle
 from bcida_bench._leaderboard.packing import shared_label
@@ -21,7 +21,7 @@ LEFT_OUT = "left out"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class EntryRequest:
     folder: Path
     author: str | None = None
     #: In place of the roster.
@@ -43,14 +43,14 @@ class Progress:
     detail: str = ""
 
 
-def enter(suites: Sequence[Suite], keys: AnswerKeys, request: Request) -> Iterator[Progress]:
+def enter(suites: Sequence[Suite], keys: AnswerKeys, request: EntryRequest) -> Iterator[Progress]:
     """Entries are written after each batch, and the cache keeps the folds of an unfinished one."""
     roster = Roster()
     pairs = _chosen(roster, request)
     author = request.author or roster.author
     credits = {label: roster.credit(pair.method, author) for label, pair in pairs.items()}
     records = {label: pair.method.record() for label, pair in pairs.items()}
-    earlier: dict[Order, dict[Path, Submission]] = {}
+    earlier: dict[EntryOrder, dict[Path, Submission]] = {}
     for suite in suites:
         entered = _entries(request.folder, suite, author)
         for label, pair in pairs.items():
@@ -59,11 +59,11 @@ def enter(suites: Sequence[Suite], keys: AnswerKeys, request: Request) -> Iterat
                 path, kept = next(iter(own.items()))
                 stated = _restated(kept, credits[label])
                 stale = kept["method"]["code_digest"] != records[label]["code_digest"]
-                detail = f"{path}" + " (from other code: --again runs it anew)" * stale
+                detail = f"{path} (from other code: --again runs it anew)" if stale else str(path)
                 yield Progress(suite, label, store(stated, request.folder, request.dry_run), detail)
             else:
                 seeds = suite.all_seeds if pair.is_network and request.extra_seeds else suite.seeds
-                earlier[Order(pair, suite, seeds)] = own
+                earlier[EntryOrder(pair, suite, seeds)] = own
     for batch in batches(earlier):
         if request.dry_run:
             for order in batch:
@@ -84,7 +84,7 @@ def _restated(entry: Submission, credit: Credit) -> Submission:
     return {**entry, "tuning": credit.tuning, "method": method}
 
 
-def _chosen(roster: Roster, request: Request) -> dict[str, Pair]:
+def _chosen(roster: Roster, request: EntryRequest) -> dict[str, Pair]:
     pairs = {p.method.label: p for p in map(Pair.of, request.methods or roster.arguments)}
     for method in (pair.method for pair in pairs.values()):
         if method.package == BUILT_IN and method.version != __version__:
@@ -103,8 +103,8 @@ def _chosen(roster: Roster, request: Request) -> dict[str, Pair]:
 
 
 def _drafts(
-    batch: list[Order], keys: AnswerKeys, credits: Mapping[str, Credit]
-) -> Iterator[tuple[Order, Submission | tuple[str, str]]]:
+    batch: list[EntryOrder], keys: AnswerKeys, credits: Mapping[str, Credit]
+) -> Iterator[tuple[EntryOrder, Submission | tuple[str, str]]]:
     """For each order its submission, or else the outcome and its cause."""
     suite, seeds, fit = batch[0].suite, batch[0].seeds, []
     data = keys.of(suite)

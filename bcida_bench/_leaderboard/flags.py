@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._contract.protocol import BoardKey
 from bcida_bench._leaderboard.boards import edition
 from bcida_bench._leaderboard.judge import Judge, obstacle
 from bcida_bench._leaderboard.listings import Listing, Row

@@ -25,7 +25,7 @@ _NOT_SUBMISSIONS = (".gitkeep", ".DS_Store", "README.md")
 
 
 @dataclass(frozen=True)
-class Entry:
+class EntryFile:
     """A submission that has passed every check that needs no data."""
 
     path: Path
@@ -85,7 +85,9 @@ def with_neighbours(files: Sequence[Path]) -> list[Path]:
     return list(found.values())
 
 
-def read_entries(files: Sequence[Path], suites: Mapping[str, Suite]) -> Iterator[Entry | Rejection]:
+def read_entries(
+    files: Sequence[Path], suites: Mapping[str, Suite]
+) -> Iterator[EntryFile | Rejection]:
     """One at a time, so that a large leaderboard need not fit in memory.
 
     Files that do not bear their entry's name come last: of two copies, they are the duplicate.
@@ -94,7 +96,9 @@ def read_entries(files: Sequence[Path], suites: Mapping[str, Suite]) -> Iterator
     renamed = []
     for path in files:
         entry = _read_entry(path, suites)
-        if isinstance(entry, Entry) and path.parts[-2:] != _location(entry.submission, entry.name):
+        if isinstance(entry, EntryFile) and path.parts[-2:] != _location(
+            entry.submission, entry.name
+        ):
             renamed.append(path)
         else:
             yield _unless_seen(entry, seen)
@@ -102,7 +106,7 @@ def read_entries(files: Sequence[Path], suites: Mapping[str, Suite]) -> Iterator
         yield _unless_seen(_read_entry(path, suites), seen)
 
 
-def _read_entry(path: Path, suites: Mapping[str, Suite]) -> Entry | Rejection:
+def _read_entry(path: Path, suites: Mapping[str, Suite]) -> EntryFile | Rejection:
     try:
         if path.suffix != ".json":
             raise InputError("malformed: a submission is a .json file")
@@ -112,11 +116,11 @@ def _read_entry(path: Path, suites: Mapping[str, Suite]) -> Entry | Rejection:
         check_form(submission, suite)
     except InputError as error:
         return Rejection(path, str(error))
-    return Entry(path, raw, submission, suite, entry_name(submission))
+    return EntryFile(path, raw, submission, suite, entry_name(submission))
 
 
-def _unless_seen(entry: Entry | Rejection, seen: dict[str, Path]) -> Entry | Rejection:
-    if isinstance(entry, Entry):
+def _unless_seen(entry: EntryFile | Rejection, seen: dict[str, Path]) -> EntryFile | Rejection:
+    if isinstance(entry, EntryFile):
         first = seen.setdefault(entry_name(entry.submission, SUBMISSION_FORMAT), entry.path)
         if first != entry.path:
             return Rejection(entry.path, f"duplicate: the same entry as {first.name}")

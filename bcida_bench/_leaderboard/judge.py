@@ -9,8 +9,8 @@ import csv
 import re
 from functools import cache
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import BoardKey
 from bcida_bench._contract.specs import MethodSpec
 from bcida_bench._leaderboard.boards import RECORDS
 from bcida_bench._leaderboard.rules import AnswerKey, check_scores

@@ -9,10 +9,10 @@ from statistics import fmean
 
 import numpy as np
 
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._leaderboard import predictions, verdicts
 from bcida_bench._leaderboard.boards import edition
-from bcida_bench._leaderboard.folder import Entry, Rejection
+from bcida_bench._leaderboard.folder import EntryFile, Rejection
 from bcida_bench._leaderboard.judge import BUILT_IN, Judge, package_of
 from bcida_bench._leaderboard.submission import (
     StoredBoard,
@@ -21,7 +21,7 @@ from bcida_bench._leaderboard.submission import (
     fold_key,
     target_key,
 )
-from bcida_bench._leaderboard.verdicts import Verdict
+from bcida_bench._leaderboard.verdicts import Verification
 from bcida_bench._registry.method import Method
 from bcida_bench._stats.board import natural_order
 from bcida_bench._study.suites import Suite
@@ -35,7 +35,7 @@ class Listing:
     path: Path
     raw: bytes
     suite: Suite
-    verdict: Verdict
+    verdict: Verification
     #: The submission without its ``boards`` and ``predictions``.
     about: Submission
     #: Its name in tables.
@@ -118,7 +118,7 @@ class Row:
 
 
 def gather(
-    found: Iterable[tuple[Entry, Verdict] | Rejection], judge: Judge
+    found: Iterable[tuple[EntryFile, Verification] | Rejection], judge: Judge
 ) -> tuple[list[Listing], list[Rejection]]:
     """What the site lists, and what it leaves out."""
     listings, left_out = [], []
@@ -132,7 +132,7 @@ def gather(
     return listings, left_out + apart
 
 
-def _listing(entry: Entry, verdict: Verdict, judge: Judge) -> Listing:
+def _listing(entry: EntryFile, verdict: Verification, judge: Judge) -> Listing:
     about: Submission = {**entry.submission, "boards": [], "predictions": []}
     title, installed = judge.title(about["method"]), judge.installed(about["method"])
     listing = Listing(

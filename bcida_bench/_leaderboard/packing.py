@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.metrics import METRICS
 from bcida_bench._leaderboard.boards import boards_of
 from bcida_bench._leaderboard.predictions import Predictions, encode
 from bcida_bench._leaderboard.rules import describe
@@ -35,10 +36,11 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 class Packer:
-    """Packs the methods of one run of ``suite``."""
+    """Packs the methods of one run of ``suite``, as they ran under ``seeds``."""
 
-    def __init__(self, results: RunTables, suite: Suite) -> None:
+    def __init__(self, results: RunTables, suite: Suite, seeds: Collection[int]) -> None:
         self._results = results
+        self._seeds = seeds
         self._setups = boards_of(suite)
         self._suite = suite
         self._boards = {BoardKey.of(record): record for record in results.run["boards"]}
@@ -106,7 +108,8 @@ class Packer:
         }
 
     def _score_rows(self, key: BoardKey, label: str) -> list[Any]:
-        return [self._scores[i] for i in self._score_places.get((*key, label), [])]
+        rows = (self._scores[i] for i in self._score_places.get((*key, label), []))
+        return [row for row in rows if row.seed in self._seeds]
 
     def _finished(self, key: BoardKey, label: str) -> set[FoldKey]:
         return {_fold_of(row) for row in self._score_rows(key, label) if row.status == "ok"}
@@ -138,7 +141,7 @@ class Packer:
                 raise InputError(f"missing trials: no predictions for {describe(fold)} ({key})")
             own = own[np.argsort(self._trials[own], kind="stable")]
             probabilities: np.ndarray | None = None
-            if metric == "roc_auc":
+            if METRICS[metric].ranks_trials:
                 frame = self._results.predictions.iloc[own]
                 probabilities = frame.reindex(columns=columns).to_numpy(float)
             stored = encode(self._trials[own], self._predicted[own], probabilities, classes)

@@ -8,6 +8,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from bcida_bench._contract.errors import InputError
+from bcida_bench._contract.metrics import METRICS
 from bcida_bench._runs.metrics import fold_scores
 
 #: The symbol of each class, in the order of the board's ``classes``.
@@ -80,14 +81,15 @@ def score(stored: Predictions, truth: dict[int, str], classes: list[str], metric
     if strangers := set(stored["predicted"]) - names.keys():
         raise InputError(f"malformed: {min(strangers)!r} stands for no class")
     ranks = np.zeros((len(trials), len(classes)))
-    if metric == "roc_auc":
-        ranks[:, -_ranked(classes) :] = _read_ranks(stored, _ranked(classes))
+    if METRICS[metric].ranks_trials:
+        ranks[:, -_ranked(classes) :] = read_ranks(stored, _ranked(classes))
     labels = np.array([truth[trial] for trial in trials])
     predicted = np.array([names[symbol] for symbol in stored["predicted"]])
     return fold_scores(labels, predicted, ranks, classes)[metric]
 
 
-def _read_ranks(stored: Predictions, n_columns: int) -> np.ndarray:
+def read_ranks(stored: Predictions, n_columns: int) -> np.ndarray:
+    """An array of (trials, columns)."""
     columns = stored.get("ranks", [])
     if len(columns) != n_columns or not all(map(_RANKS.fullmatch, columns)):
         raise InputError(f"malformed: ROC-AUC needs {n_columns} list(s) of ranks")

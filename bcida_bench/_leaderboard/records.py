@@ -18,7 +18,7 @@ from bcida_bench._leaderboard.answer_keys import AnswerKeys
 from bcida_bench._leaderboard.boards import RECORDS
 from bcida_bench._leaderboard.flags import COPIED, add_flags
 from bcida_bench._leaderboard.folder import (
-    Entry,
+    EntryFile,
     Rejection,
     checksum,
     find_files,
@@ -29,7 +29,7 @@ from bcida_bench._leaderboard.judge import Judge
 from bcida_bench._leaderboard.listings import gather
 from bcida_bench._leaderboard.results_page import results_page
 from bcida_bench._leaderboard.standings import Standing, standings
-from bcida_bench._leaderboard.verdicts import Verdict
+from bcida_bench._leaderboard.verdicts import Verification
 from bcida_bench._leaderboard.verify import survey
 from bcida_bench._report.escaping import printable
 from bcida_bench._study.suites import Suite
@@ -77,11 +77,13 @@ def update_records(
 
 
 def derived(
-    checkout: Checkout, ledger: Mapping[str, Verdict], suites: Mapping[str, Suite]
+    checkout: Checkout, ledger: Mapping[str, Verification], suites: Mapping[str, Suite]
 ) -> dict[Path, str]:
     """The text of each file that follows from the entries in ``ledger``."""
     entries, judge = read_entries(find_files([checkout.folder]), suites), Judge()
-    known = (entry for entry in entries if isinstance(entry, Entry) and entry.checksum in ledger)
+    known = (
+        entry for entry in entries if isinstance(entry, EntryFile) and entry.checksum in ledger
+    )
     listings, _ = gather(((entry, ledger[entry.checksum]) for entry in known), judge)
     add_flags(listings, judge)
     boards, by_suite = standings(suites.values(), listings), defaultdict(list)

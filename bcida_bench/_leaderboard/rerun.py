@@ -12,11 +12,11 @@ from bcida_bench._cache.entries import Cache, digest
 from bcida_bench._contract.errors import InputError
 from bcida_bench._leaderboard import agreement, verdicts
 from bcida_bench._leaderboard.answer_keys import AnswerKeys, Data
-from bcida_bench._leaderboard.batches import Order, batches, run_batch
-from bcida_bench._leaderboard.folder import Entry
+from bcida_bench._leaderboard.batches import EntryOrder, batches, run_batch
+from bcida_bench._leaderboard.folder import EntryFile
 from bcida_bench._leaderboard.packing import Packer
 from bcida_bench._leaderboard.submission import Credit, Submission
-from bcida_bench._leaderboard.verdicts import Verdict
+from bcida_bench._leaderboard.verdicts import Verification
 
 _NOBODY = Credit("rerun", "rerun")
 #: Seconds for which the work of an interrupted rerun is kept.
@@ -24,8 +24,8 @@ _KEPT = 7 * 24 * 3600
 
 
 def run_again(
-    orders: Mapping[Order, Entry], keys: AnswerKeys, files: Sequence[Path]
-) -> Iterator[tuple[Entry, Verdict]]:
+    orders: Mapping[EntryOrder, EntryFile], keys: AnswerKeys, files: Sequence[Path]
+) -> Iterator[tuple[EntryFile, Verification]]:
     """For entries whose scores were recomputed.
 
     The usual cache could serve the very run that is being checked. So a rerun of ``files`` has a
@@ -45,22 +45,25 @@ def run_again(
     shutil.rmtree(own, ignore_errors=True)
 
 
-def not_rerun(error: InputError) -> Verdict:
-    return Verdict(verdicts.NOT_RERUN, f"its scores are right, but {error}")
+def not_rerun(error: InputError) -> Verification:
+    return Verification(verdicts.NOT_RERUN, f"its scores are right, but {error}")
 
 
-def _compare(submitted: Mapping[Order, Submission], keys: AnswerKeys) -> dict[Order, Verdict]:
+def _compare(
+    submitted: Mapping[EntryOrder, Submission], keys: AnswerKeys
+) -> dict[EntryOrder, Verification]:
     first = next(iter(submitted))
     data, found = keys.of(first.suite), {}
     assert isinstance(data, Data)
 
-    def run(orders: Sequence[Order], seeds: Sequence[int]) -> dict[Order, Submission]:
+    def run(orders: Sequence[EntryOrder], seeds: Sequence[int]) -> dict[EntryOrder, Submission]:
         """A fresh submission of each. One that fails gets its verdict here."""
-        packed: dict[Order, Submission] = {}
+        packed: dict[EntryOrder, Submission] = {}
         if not (orders and seeds):
             return packed
         try:
-            packer = Packer(run_batch(orders, data.experiments, seeds, keys.runtime), first.suite)
+            results = run_batch(orders, data.experiments, seeds, keys.runtime)
+            packer = Packer(results, first.suite, seeds)
         except InputError as error:
             found.update(dict.fromkeys(orders, not_rerun(error)))
             return packed
@@ -88,7 +91,7 @@ def _compare(submitted: Mapping[Order, Submission], keys: AnswerKeys) -> dict[Or
     return found
 
 
-def _verdict(mark: str, cause: str, submitted: Submission, fresh: Submission) -> Verdict:
+def _verdict(mark: str, cause: str, submitted: Submission, fresh: Submission) -> Verification:
     ran, claimed = fresh["method"], submitted["method"]
     release = f"{ran['package']} {ran['version']}".strip() or ran["label"]
     how = f"run on {date.today()} with {release}, code {ran['code_digest'][:12]}"
@@ -96,7 +99,7 @@ def _verdict(mark: str, cause: str, submitted: Submission, fresh: Submission) ->
         version = f"version {claimed['version']}, " * bool(claimed["version"])
         how += f", which is not the {version}code {claimed['code_digest'][:12]} that it claims"
     detail = "; ".join(filter(None, [cause, how]))
-    return Verdict(
+    return Verification(
         mark, detail, ran["package"], ran["version"], ran["code_digest"], ran["citation"]
     )
 

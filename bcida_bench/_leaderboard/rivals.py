@@ -16,8 +16,8 @@ import numpy as np
 
 from bcida_bench._cache.entries import Cache, StorageError, digest
 from bcida_bench._cache.source_digests import core_key
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._contract.protocol import BoardKey
 from bcida_bench._leaderboard.boards import RECORDS, official_suites
 from bcida_bench._report import plain
 from bcida_bench._report.cells import Cell, header_cells

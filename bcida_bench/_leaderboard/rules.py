@@ -10,10 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.evaluations import EVALUATIONS
+from bcida_bench._contract.metrics import METRICS
 from bcida_bench._leaderboard import predictions
-from bcida_bench._leaderboard.boards import boards_of
+from bcida_bench._leaderboard.boards import boards_of, entry_seeds
 from bcida_bench._leaderboard.submission import (
     StoredBoard,
     StoredFold,
@@ -74,14 +76,13 @@ def check_form(submission: Submission, suite: Suite) -> None:
             f"pretraining not stated: its parameter {min(method['files'])} names a file. Submit it "
             "with --pretrained-on TEXT, which says what data made that file, or 'nothing'"
         )
-    try:
-        seeds, used = suite.seeds_for(seeds_of(submission)), set()
-    except InputError as error:
-        if seeds_of(submission) <= set(suite.all_seeds):
-            raise InputError(
-                f"missing trials: it lacks some of the suite's seeds; {error}"
-            ) from None
-        raise InputError(f"changed protocol: {error}") from None
+    seeds, used = entry_seeds(suite, seeds_of(submission)), set()
+    if others := seeds_of(submission) - set(seeds):
+        allowed = " or ".join(",".join(map(str, own)) for own in sorted({seeds, suite.all_seeds}))
+        raise InputError(
+            f"changed protocol: it has the seed {min(others)}, and an entry for {suite.name} has "
+            f"exactly the seeds {allowed}"
+        )
     for board in submission["boards"]:
         try:
             _check_board(board, setups[BoardKey.of(board)], len(seeds), submission)
@@ -107,8 +108,10 @@ def _check_board(board: StoredBoard, setup: Setup, n_seeds: int, submission: Sub
     counts = Counter(map(fold_key, folds))
     runs = Counter(key[:-1] for key in counts)
     draws = range(1, setup.settings["draws"] + 1) if setup.settings.get("draws") else range(1)
+    if EVALUATIONS[board["evaluation"]].splits_target:  # its folds are numbered as draws are
+        draws = range(1, len(folds) + 1)
     with_twin = submission["twin"] is not None and "twin_score" in folds[0]
-    lowest = -1 if board["metric"] == "kappa" else 0
+    lowest = METRICS[board["metric"]].lowest
     for fold in folds:
         key = fold_key(fold)
         if fold.get("draw", 0) not in draws:

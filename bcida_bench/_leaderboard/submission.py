@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from bcida_bench._cache.entries import digest
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import BoardKey
 from bcida_bench._contract.schema import check_shape
 from bcida_bench._leaderboard.predictions import Predictions
 from bcida_bench._report.escaping import file_stem, printable

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._leaderboard.answer_keys import AnswerKeys, Data
-from bcida_bench._leaderboard.boards import find_suite, is_shipped
+from bcida_bench._leaderboard.boards import entry_seeds, find_suite, is_shipped
 from bcida_bench._leaderboard.judge import Judge
 from bcida_bench._leaderboard.packing import Packer
 from bcida_bench._leaderboard.rules import AnswerKey, check_form, truths
@@ -23,7 +23,8 @@ class Drafter:
         made_up = [board["dataset"] for board in results.run["boards"] if board["simulated"]]
         if made_up and is_shipped(suite) and not suite.simulated:
             raise InputError(f"other data: {suite.name} is real EEG, and this {made_up[0]} is not")
-        self._packer, self._judge = Packer(results, suite), Judge()
+        self.seeds = entry_seeds(suite, results.run["seeds"])
+        self._packer, self._judge = Packer(results, suite, self.seeds), Judge()
         self._suite, self._key = suite, key
 
     def draft(self, label: str, credit: Credit) -> Submission | str:
@@ -64,6 +65,11 @@ def prepare(
             f"this run is of version {suite.version} of {suite.name}, which has boards of its own. "
             f"Run compare again to enter version {suites[suite.name].version}"
         )
+    if set(drafter.seeds) != set(run["seeds"]):
+        notes.append(
+            f"an entry holds the suite's seeds alone ({','.join(map(str, drafter.seeds))}), so its "
+            "scores may differ from those of this run, which has more"
+        )
     for label in chosen:
         try:
             submission = drafter.draft(label, credit)
@@ -80,9 +86,10 @@ def prepare(
                 f"{label} will show no gain, and be flagged: its twin {twin} was not run beside it"
             )
         if not is_public(submission["method"]):
+            advice = "" if credit.url else ": link to them with --url"
             notes.append(
                 f"{label} is not an installed plugin with plain parameters, so nobody can "
-                "reproduce it without your files" + ": link to them with --url" * (not credit.url)
+                f"reproduce it without your files{advice}"
             )
     if not submissions:
         raise InputError(f"nothing to submit: {'; '.join(notes)}")

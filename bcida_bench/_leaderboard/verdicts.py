@@ -29,7 +29,7 @@ _RULES = 2
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verification:
     mark: str
     detail: str = ""
     #: After a rerun, the code that ran, which need not be the code that the entry claims.
@@ -47,34 +47,34 @@ class Verdict:
         return self.mark in (REPRODUCED, AGREES)
 
 
-LEDGER_COLUMNS = ("entry", "sha256", *(field.name for field in fields(Verdict)))
+LEDGER_COLUMNS = ("entry", "sha256", *(field.name for field in fields(Verification)))
 
 
-def recall(checksum: str) -> Verdict | None:
+def recall(checksum: str) -> Verification | None:
     """What this machine found."""
     kept = Cache().find(_key(checksum))
-    return None if kept is None else Verdict(*kept)
+    return None if kept is None else Verification(*kept)
 
 
-def remember(checksum: str, verdict: Verdict) -> None:
+def remember(checksum: str, verdict: Verification) -> None:
     Cache().put(_key(checksum), astuple(verdict))
 
 
-def recorded(checksum: str) -> Verdict | None:
+def recorded(checksum: str) -> Verification | None:
     """What the maintainers found."""
     return _shipped().get(checksum)
 
 
 @cache
-def _shipped() -> dict[str, Verdict]:
+def _shipped() -> dict[str, Verification]:
     return read_ledger(LEDGER)
 
 
-def read_ledger(path: Path) -> dict[str, Verdict]:
+def read_ledger(path: Path) -> dict[str, Verification]:
     if not path.is_file():
         return {}
     with path.open(encoding="utf-8", newline="") as file:
-        return {row[1]: Verdict(*row[2:]) for row in list(csv.reader(file))[1:]}
+        return {row[1]: Verification(*row[2:]) for row in list(csv.reader(file))[1:]}
 
 
 def _key(checksum: str) -> str:

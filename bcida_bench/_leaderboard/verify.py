@@ -7,16 +7,17 @@ from pathlib import Path
 from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._leaderboard import verdicts
 from bcida_bench._leaderboard.answer_keys import AnswerKeys, Data
-from bcida_bench._leaderboard.batches import Order, Pair
+from bcida_bench._leaderboard.batches import EntryOrder, Pair
+from bcida_bench._leaderboard.boards import entry_seeds
 from bcida_bench._leaderboard.flags import COPIED, add_flags
-from bcida_bench._leaderboard.folder import Entry, Rejection, read_entries, with_neighbours
+from bcida_bench._leaderboard.folder import EntryFile, Rejection, read_entries, with_neighbours
 from bcida_bench._leaderboard.judge import Judge
 from bcida_bench._leaderboard.listings import Listing, gather
 from bcida_bench._leaderboard.packing import shared_label
 from bcida_bench._leaderboard.rerun import not_rerun, run_again
 from bcida_bench._leaderboard.runnable import to_run
 from bcida_bench._leaderboard.submission import seeds_of
-from bcida_bench._leaderboard.verdicts import Verdict
+from bcida_bench._leaderboard.verdicts import Verification
 from bcida_bench._study.suites import Suite
 
 
@@ -33,9 +34,9 @@ class Rerun:
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     path: Path
-    verdict: Verdict
+    verdict: Verification
     flags: dict[str, str] = field(default_factory=dict)
     note: str = ""
 
@@ -49,7 +50,7 @@ def survey(
     """
     judge = Judge()
 
-    def known(entry: Entry) -> tuple[Entry, Verdict] | Rejection:
+    def known(entry: EntryFile) -> tuple[EntryFile, Verification] | Rejection:
         own = verdicts.recall(entry.checksum) or verdicts.recorded(entry.checksum)
         if own is None or own.mark == verdicts.REJECTED:
             own = _recompute(entry, judge, keys)
@@ -60,12 +61,14 @@ def survey(
         return entry, _best(entry, own)
 
     entries = read_entries(files, suites)
-    listings, left_out = gather((known(e) if isinstance(e, Entry) else e for e in entries), judge)
+    listings, left_out = gather(
+        (known(e) if isinstance(e, EntryFile) else e for e in entries), judge
+    )
     add_flags(listings, judge)
     return listings, left_out
 
 
-def _best(entry: Entry, own: Verdict) -> Verdict:
+def _best(entry: EntryFile, own: Verification) -> Verification:
     """This machine's rerun, or else the maintainers'."""
     recorded = verdicts.recorded(entry.checksum)
     return recorded if recorded and recorded.is_rerun and not own.is_rerun else own
@@ -73,24 +76,24 @@ def _best(entry: Entry, own: Verdict) -> Verdict:
 
 def verify(
     files: Sequence[Path], suites: Mapping[str, Suite], keys: AnswerKeys, rerun: Rerun | None
-) -> Iterator[Finding]:
+) -> Iterator[CheckResult]:
     """Check every file afresh."""
     judge, checked = Judge(), []
     for entry in read_entries(files, suites):
         if isinstance(entry, Rejection):
-            yield Finding(entry.path, Verdict(verdicts.REJECTED, entry.cause))
+            yield CheckResult(entry.path, Verification(verdicts.REJECTED, entry.cause))
         else:
             checked.append((entry, _recompute(entry, judge, keys)))
     listed, left_out = survey(with_neighbours(files), suites, None)
     listings = {listing.path: listing for listing in listed}
     # Some faults show only beside the other entries.
-    causes = {each.path: Verdict(verdicts.REJECTED, each.cause) for each in left_out}
+    causes = {each.path: Verification(verdicts.REJECTED, each.cause) for each in left_out}
     checked = [(entry, causes.get(entry.path, verdict)) for entry, verdict in checked]
 
-    def finding(entry: Entry, verdict: Verdict, note: str = "") -> Finding:
+    def finding(entry: EntryFile, verdict: Verification, note: str = "") -> CheckResult:
         flags = listings[entry.path].flags if entry.path in listings else {}
         kept = {k: text for k, text in flags.items() if not (k == COPIED and verdict.confirms)}
-        return Finding(entry.path, verdict, kept, note)
+        return CheckResult(entry.path, verdict, kept, note)
 
     if rerun is None:
         yield from (finding(entry, verdict) for entry, verdict in checked)
@@ -99,7 +102,7 @@ def verify(
     if strangers := set(rerun.labels) - labels:
         raise unknown("method of these entries", min(strangers), sorted(labels))
     allowed = {shared_label(Pair.of(a).method.record()): a for a in rerun.allowed}
-    orders: dict[Order, Entry] = {}
+    orders: dict[EntryOrder, EntryFile] = {}
     for entry, verdict in checked:
         label = entry.submission["method"]["label"]
         successor = listings[entry.path].successor if entry.path in listings else None
@@ -119,27 +122,27 @@ def verify(
             if pair is None:
                 yield finding(entry, verdict, "not run again: a network")
             else:
-                seeds = tuple(entry.suite.seeds_for(seeds_of(entry.submission)))
-                orders[Order(pair, entry.suite, seeds)] = entry
+                seeds = entry_seeds(entry.suite, seeds_of(entry.submission))
+                orders[EntryOrder(pair, entry.suite, seeds)] = entry
     yield from (finding(entry, verdict) for entry, verdict in run_again(orders, keys, files))
 
 
-def _rejection(entry: Entry, judge: Judge, data: Data | None) -> Verdict | None:
+def _rejection(entry: EntryFile, judge: Judge, data: Data | None) -> Verification | None:
     try:
         judge.check(entry.submission, data.key if data else None)
     except InputError as error:
-        return Verdict(verdicts.REJECTED, str(error))
+        return Verification(verdicts.REJECTED, str(error))
     return None
 
 
-def _recompute(entry: Entry, judge: Judge, keys: AnswerKeys | None) -> Verdict:
+def _recompute(entry: EntryFile, judge: Judge, keys: AnswerKeys | None) -> Verification:
     """Check the scores. What an earlier rerun of this very file found still stands."""
     data, earlier = keys.of(entry.suite) if keys else "", verdicts.recall(entry.checksum)
     if isinstance(data, str):
         if earlier and earlier.mark == verdicts.REJECTED:
             return earlier
-        return _rejection(entry, judge, None) or Verdict(verdicts.UNVERIFIED, data)
-    verdict = _rejection(entry, judge, data) or Verdict(verdicts.RECOMPUTED)
+        return _rejection(entry, judge, None) or Verification(verdicts.UNVERIFIED, data)
+    verdict = _rejection(entry, judge, data) or Verification(verdicts.RECOMPUTED)
     if verdict.mark == verdicts.RECOMPUTED and earlier and earlier.is_rerun:
         return earlier
     # Where a suite pins no data, the odd copy may be this machine's.

@@ -9,7 +9,7 @@ import pytest
 from bcida_bench import __version__
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._leaderboard import batches
-from bcida_bench._leaderboard.batches import Order, Pair, run_batch
+from bcida_bench._leaderboard.batches import EntryOrder, Pair, run_batch
 from bcida_bench._leaderboard.packing import Packer
 from bcida_bench._leaderboard.predictions import score
 from bcida_bench._leaderboard.submission import Credit
@@ -127,10 +127,10 @@ def test_a_rerun_may_differ_as_much_as_seeds_do_and_no_more(lab, verify):
     """Other seeds stand for another processor."""
     suite, pair = load_suite(lab.suite), Pair.of("elm")
     experiments = suite.experiments([str(lab.folder / "lab-data")])
-    results = run_batch([Order(pair, suite, ())], experiments, [7, 8], Runtime(jobs=0))
+    results = run_batch([EntryOrder(pair, suite, ())], experiments, [7, 8], Runtime(jobs=0))
     tables = {name: getattr(results, name) for name in ("scores", "predictions")}
     results = replace(results, **{k: t.assign(seed=t.seed - 7) for k, t in tables.items()})
-    elsewhere = Packer(results, suite).pack("elm", Credit("A", "none"))
+    elsewhere = Packer(results, suite, suite.seeds).pack("elm", Credit("A", "none"))
     forged = copy.deepcopy(elsewhere)
     forge(forged, lab.results)
     paths = add(lab, "elsewhere", elsewhere), add(lab, "forged", forged)

@@ -101,7 +101,7 @@ def test_the_overview_weighs_datasets_alike_and_marks_what_was_developed_on_them
     suites = official_suites([lab.suite])
     listings, _ = survey(find_files([lab.board]), suites, None)
     for listing in listings:
-        listing.verdict = verdicts.Verdict(verdicts.RECOMPUTED)
+        listing.verdict = verdicts.Verification(verdicts.RECOMPUTED)
         listing.title = listing.title.replace("ea-csp-lda", "recenter-ts-lr")
     board = next(b for b in standings([suites["lab"]], listings) if len(b.rows) == 3)
     reversed_rows = [replace(row, score=1 - row.score) for row in board.rows]
