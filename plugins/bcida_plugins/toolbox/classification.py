@@ -1,5 +1,6 @@
 """The scikit-learn parts from which several methods are put together."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 
 from bcida_plugins.toolbox.geometry import tangent_vectors
 from bcida_plugins.toolbox.mean import mean_and_vectors, mean_riemann
+from bcida_plugins.toolbox.validation import check_number
 
 
 class ProbabilisticClassifier(ClassifierMixin, BaseEstimator):
@@ -35,4 +37,9 @@ class TangentSpace(TransformerMixin, BaseEstimator):
 
 
 def logistic_regression(C: float) -> LogisticRegression:
-    return LogisticRegression(C=C, max_iter=1000)
+    """With the inverse penalty ``C``, which scikit-learn 1.10 replaces by ``alpha`` = 1 / C."""
+    if not hasattr(LogisticRegression(), "alpha"):
+        return LogisticRegression(C=C, max_iter=1000)
+    if math.inf != C:
+        check_number("C", C, strict=True)
+    return LogisticRegression(alpha=1 / C, max_iter=1000)
