@@ -7,9 +7,9 @@ import sys
 import textwrap
 from typing import Any
 
-from bcida_bench._contract.protocol import PARADIGMS
+from bcida_bench._contract.paradigms import PARADIGMS
 
-_KINDS = ("methods", "steps", "datasets", "suites")
+_KINDS = ("methods", "steps", "conditions", "datasets", "suites")
 _CALIBRATION = {
     "optional": "uses calibration trials if given",
     "required": "needs calibration trials",
@@ -17,6 +17,7 @@ _CALIBRATION = {
 }
 _INPUT = {
     "epochs": "time series",
+    "mne": "time series as mne.Epochs",
     "covariances": "covariances",
     "any": "time series or covariances",
 }
@@ -26,7 +27,7 @@ Row = dict[str, Any]
 
 def add_parsers(commands: Any) -> None:
     parser = commands.add_parser(
-        "list", help="show the installed methods, steps, datasets and suites"
+        "list", help="show the installed methods, steps, conditions, datasets and suites"
     )
     parser.add_argument("kind", nargs="?", choices=_KINDS, help="default: all")
     parser.add_argument("--json", action="store_true", help="for programs")
@@ -37,7 +38,13 @@ def _run(arguments: argparse.Namespace) -> int:
     from bcida_bench._registry.installed import load_registry
 
     registry = load_registry()
-    makers = {"methods": _methods, "steps": _steps, "datasets": _datasets, "suites": _suites}
+    makers = {
+        "methods": _methods,
+        "steps": _steps,
+        "conditions": _conditions,
+        "datasets": _datasets,
+        "suites": _suites,
+    }
     kinds = [arguments.kind] if arguments.kind else _KINDS
     rows = {kind: makers[kind](registry) for kind in kinds}
     if arguments.json:
@@ -61,6 +68,11 @@ def _steps(registry: Any) -> list[Row]:
     return [_row(entry, keys) for entry in registry.steps]
 
 
+def _conditions(registry: Any) -> list[Row]:
+    keys = ("name", "summary", "usual", "evaluations", "access")
+    return [_row(entry, keys) for entry in registry.conditions]
+
+
 def _datasets(registry: Any) -> list[Row]:
     return [_row(entry, ("name", "summary", "paradigm", "needs")) for entry in registry.datasets]
 
@@ -79,9 +91,15 @@ def _row(entry: Any, keys: tuple[str, ...]) -> Row:
 
 def _facts(kind: str, row: Row) -> str:
     if kind == "suites":
-        facts = [f"version {row['version']}", "has a leaderboard" * row["official"]]
+        facts = [f"version {row['version']}", row["official"] and "has a leaderboard"]
         return "; ".join(filter(None, facts))
-    if kind == "datasets":
+    if kind == "conditions":
+        facts = [
+            f"usually {row['name']}={row['usual']:g}",
+            row["evaluations"] and f"under {' or '.join(row['evaluations'])}",
+            row["access"] and f"access {' or '.join(row['access'])}",
+        ]
+    elif kind == "datasets":
         facts = [row["paradigm"], row["needs"] and f"needs {row['needs']}"]
     elif kind == "steps":
         facts = [

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
+    from bcida_bench._contract.condition import ConditionSpec
     from bcida_bench._contract.dataset import Dataset
     from bcida_bench._contract.specs import DatasetSpec, MethodSpec, StepSpec
 
@@ -32,6 +33,11 @@ def bcida_methods() -> Iterable[MethodSpec] | None:
 @hookspec
 def bcida_steps() -> Iterable[StepSpec] | None:
     """Describe the steps that this plugin provides, which ``+`` chains before a classifier."""
+
+
+@hookspec
+def bcida_conditions() -> Iterable[ConditionSpec] | None:
+    """Describe the conditions of real use that this plugin provides, for ``--condition``."""
 
 
 @hookspec

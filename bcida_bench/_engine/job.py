@@ -97,16 +97,21 @@ class Outcome:
     probabilities: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     seconds: float = 0.0
     failure: str = ""
+    #: Where it failed, as Python prints it; empty if nothing was raised.
+    traceback: str = ""
     #: Why the predictions do not stand alone; that fails the fold unless access is ``unlabeled``.
     dependence: str = ""
-    #: What tuning chose: ``params``, ``validation`` and ``score``.
+    #: What tuning chose: ``params``, ``validation``, ``score``, ``n_validation`` and ``points``.
     choice: dict[str, Any] | None = None
     warnings: list[str] = field(default_factory=list)
     #: What the method showed of itself, as plain data.
     exhibits: dict[str, Any] = field(default_factory=dict)
 
+    #: Every parameter that the method got, defaults included, as plain data.
+    parameters: dict[str, Any] = field(default_factory=dict)
+
     def store(self, cache: Cache, key: str) -> None:
-        kept = "seconds", "dependence", "choice", "warnings", "exhibits"
+        kept = "seconds", "dependence", "choice", "warnings", "exhibits", "parameters"
         data = {name: getattr(self, name) for name in kept}
         cache.put(key, data, [self.predicted, self.probabilities])
 

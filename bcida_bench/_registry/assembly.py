@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bcida_bench._cache.portable_code import Code, Script
 from bcida_bench._contract.errors import InputError
@@ -13,9 +13,7 @@ from bcida_bench._registry.arguments import join_argument, split_settings
 from bcida_bench._registry.method import Method, Settings, Step
 from bcida_bench._registry.needs import chain_spec
 from bcida_bench._registry.recipe import Link, Recipe
-
-if TYPE_CHECKING:
-    from bcida_bench._registry.installed import Registry
+from bcida_bench._registry.registry import Registry
 
 #: What the spec of a named chain may say in place of what follows from its parts.
 _OWN_FIELDS = ("summary", "twin", "controls", "citation", "pretrained_on", "developed_on", "bands")

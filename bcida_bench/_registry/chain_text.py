@@ -5,13 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._registry.arguments import name_of, split_outside
-
-if TYPE_CHECKING:
-    from bcida_bench._registry.installed import Registry
+from bcida_bench._registry.registry import Registry
 
 #: The text before a sign: ``key=``, ``a|``, or the start of ``1e+3``.
 _BEFORE_SIGN = re.compile(r"[=|]\s*([-+]?[\d.]+[eE])?$")

@@ -1,6 +1,7 @@
 """Turns what the user named into a dataset."""
 
 import inspect
+from importlib import resources
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._contract.dataset import Dataset
 from bcida_bench._contract.errors import InputError, one_line, unknown
-from bcida_bench._contract.protocol import PARADIGMS
+from bcida_bench._contract.paradigms import PARADIGMS
 from bcida_bench._registry.arguments import join_argument, split_argument
-from bcida_bench._registry.installed import Registry, load_registry
+from bcida_bench._registry.installed import load_registry
+from bcida_bench._registry.registry import Registry
 
 
 def resolve_dataset(item: Any) -> Dataset:
@@ -49,6 +51,11 @@ def _is_path(text: str) -> bool:
 
 def _named(text: str, registry: Registry) -> Any:
     name, params, grid = split_argument(text)
+    is_suite = (resources.files("bcida_suites") / f"{name}.toml").is_file()
+    if is_suite and not any(entry.answers_to(name) for entry in registry.datasets):
+        raise InputError(
+            f"{name} is a suite, not a dataset. Use --suite {name}, or suite={name!r} in Python."
+        )
     spec = registry.dataset(name).spec
     if grid:
         raise InputError(f"{text}: a dataset's parameter takes one value; for a list, write [a,b]")

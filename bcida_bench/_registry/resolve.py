@@ -16,8 +16,9 @@ from bcida_bench._contract.errors import InputError
 from bcida_bench._registry.arguments import join_argument, name_of, split_settings
 from bcida_bench._registry.assembly import chain, from_spec, installed_method, installed_step
 from bcida_bench._registry.chain_text import check_ending, split_chain
-from bcida_bench._registry.installed import Registry, load_registry
+from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.method import Method, Step, plain
+from bcida_bench._registry.registry import Registry
 from bcida_bench._registry.unpackaged import describe, is_unpackaged, load_step, load_unpackaged
 from bcida_bench._registry.vetting import parameter_names, vet
 
