@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import balanced_accuracy_score
 
-from bcida_bench import Context, InputError, bandpass
+from bcida_bench import Context, InputError, Preprocessing, bandpass
 from bcida_plugins.auto import model as classifier
 from bcida_plugins.auto.features import features
 from bcida_plugins.auto.model import Auto, AutoSource
@@ -15,7 +15,7 @@ from synthetic import mean_scores, run, synthetic_dataset
 
 CHANNELS = ("C3", "Cz", "C4", "Pz")
 HANDS = ("left_hand", "right_hand")
-CONTEXT = Context(ch_names=CHANNELS, sfreq=100.0, band=(8.0, 32.0), classes=HANDS)
+CONTEXT = Context(ch_names=CHANNELS, sfreq=100.0, tmin=0.5, band=(8.0, 32.0), classes=HANDS)
 
 
 def domain(seed, y=None, gains=1.0, weakened=(2, 0), effect=0.6):
@@ -132,10 +132,43 @@ def test_the_view_that_holds_the_signal_gets_the_largest_share():
     rng = np.random.default_rng(0)
     y = np.arange(200) % 2
     X = rng.standard_normal((200, 4, 100))
-    X[y == 0, 0, 15:55] *= 1.5
-    X[y == 1, 0, 55:95] *= 1.5
+    X[y == 0, 0, :50] *= 1.5
+    X[y == 1, 0, 50:] *= 1.5
     shares = fit(AutoSource, sources=[(features(X, CONTEXT), np.array(HANDS)[y])]).shares_
     assert shares["phases"] > 0.6
+
+
+@pytest.mark.parametrize("n_channels", [4, 30])
+@pytest.mark.parametrize("tmin", [-0.2, 0.0, 0.3])
+def test_nothing_is_read_of_the_half_second_after_an_imagery_cue(n_channels, tmin):
+    context = replace(CONTEXT, ch_names=tuple(f"E{i}" for i in range(n_channels)), tmin=tmin)
+    X = np.random.default_rng(0).standard_normal((3, n_channels, 200))
+    cued, later, edge = X.copy(), X.copy(), round(100 * (0.5 - tmin))
+    cued[..., :edge] *= 5
+    later[..., edge] *= 5
+    np.testing.assert_array_equal(features(cued, context), features(X, context))
+    assert not np.array_equal(features(later, context), features(X, context))
+
+
+def test_a_state_is_read_from_the_whole_window_and_all_over_the_head():
+    names = ("Fz", "Pz", "O1", "O2", *(f"{row}{n}" for row in ("FC", "C", "CP") for n in "123456z"))
+    context = Context(paradigm="state", ch_names=names, sfreq=100.0, band=(1.0, 35.0))
+    rng, y = np.random.default_rng(0), np.arange(120) % 2
+    X = rng.standard_normal((120, len(names), 100))
+    X[y == 1, :4, :50] += 4 * bandpass(rng.standard_normal((60, 1, 50)), 100.0, (4, 8))
+    F = features(X, context)
+    model = AutoSource().fit(F[:80], y[:80], context=context)
+    assert list(model.shares_) == ["broadband", "rhythms"]
+    assert score(model, F[80:], y[80:]) > 0.8
+
+
+@pytest.mark.slow
+def test_from_the_forehead_it_finds_no_more_than_recentring(real_data):
+    forehead = Preprocessing(channels=("Fp1", "Fp2", "AF7", "AF8", "F7", "F8"))
+    options = {"task": "imagined", "access": "unlabeled", "twins": False}
+    twelve, methods = real_data / "physionet" / "twelve.toml", ["auto", "recenter-ts-lr"]
+    scores = mean_scores(run(twelve, methods, preprocessing=forehead, **options))
+    assert scores["auto"] <= scores["recenter-ts-lr"]
 
 
 def scalp(seed, context, broken=None):
@@ -210,6 +243,7 @@ def test_raw_epochs_are_refused_with_the_reason():
         Auto().fit(np.ones((4, 4, 100)), np.array(HANDS * 2), context=CONTEXT)
 
 
+@pytest.mark.slow
 def test_noise_stays_at_chance_under_every_access_level():
     noise = synthetic_dataset(subjects=4, trials=60, effect=1.0)
     access = ["none", "unlabeled", "online", "feedback"]
@@ -227,6 +261,7 @@ def test_noise_stays_at_chance_under_every_access_level():
         ("simulated-ssvep:n_trials=24", "balanced_accuracy", 0.65),
     ],
 )
+@pytest.mark.slow
 def test_it_decodes_every_paradigm(dataset, metric, floor):
     name = f"{dataset},n_subjects=3,n_sessions=1"
     scores = run(name, ["auto"], access=["unlabeled", "online"], twins=False).scores
@@ -234,12 +269,14 @@ def test_it_decodes_every_paradigm(dataset, metric, floor):
     assert (scores.groupby("access")[metric].mean() > floor).all()
 
 
+@pytest.mark.slow
 def test_real_covariances_across_subjects(real_data):
     scores = mean_scores(run(real_data / "bci-iv-2a", ["auto"], access="unlabeled"))
     assert scores["auto"] > 0.75
     assert scores["auto-source"] > 0.655
 
 
+@pytest.mark.slow
 def test_real_p300_across_sessions(real_data):
     results = run(real_data / "muse-p300", ["auto"], evaluation="cross-session", access="unlabeled")
     assert mean_scores(results, "roc_auc")["auto"] > 0.70

@@ -1,6 +1,6 @@
 """``auto``: the decoder to use when you just want one that transfers."""
 
-from bcida_bench import MethodSpec, hookimpl
+from bcida_bench import Access, MethodSpec, hookimpl
 
 _FEATURES = "bcida_plugins.auto.features:features"
 #: The suites whose scores were seen, then those that hold some of the same recordings.
@@ -15,8 +15,8 @@ def bcida_methods() -> list[MethodSpec]:
         MethodSpec(
             "auto",
             "bcida_plugins.auto.model:Auto",
-            summary="Recommended: a recentred ensemble that uses all the protocol allows",
-            access=("none", "unlabeled", "online", "feedback"),
+            summary="A recentred ensemble that uses all the protocol allows",
+            access=(Access.NONE, Access.UNLABELED, Access.ONLINE, Access.FEEDBACK),
             calibration="optional",
             input="any",
             features=_FEATURES,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bcida_plugins.auto.views import Covariances, View, Waveforms
+from bcida_plugins.auto.views import Covariances, FeatureView, Waveforms
 
 #: An electrode is dead if the others tell less than this share of what they do in the source.
 DEAD_BELOW = 0.1
@@ -29,7 +29,10 @@ def thinned(picks: np.ndarray, most: int) -> np.ndarray:
 
 
 def dead_channels(
-    layout: list[View], source: list[np.ndarray], domains: np.ndarray, target: list[np.ndarray]
+    layout: list[FeatureView],
+    source: list[np.ndarray],
+    domains: np.ndarray,
+    target: list[np.ndarray],
 ) -> np.ndarray:
     """The target's channels that are flat or only noise: they have lost touch with the others.
 

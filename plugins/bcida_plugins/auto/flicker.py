@@ -7,7 +7,7 @@ import numpy as np
 
 from bcida_bench import Context, covariances
 from bcida_plugins.auto.electrodes import thinned
-from bcida_plugins.auto.views import View, floored
+from bcida_plugins.auto.views import FeatureView, floored
 from bcida_plugins.ssvep.signals import (
     REGIONS,
     canonical_correlations,
@@ -25,7 +25,7 @@ HARMONICS, SUB_BANDS = 3, 3
 MOST_VISUAL, MOST_WIDE = 9, 16
 
 
-def flicker_views(context: Context) -> list[View]:
+def flicker_views(context: Context) -> list[FeatureView]:
     names = context.ch_names
     visual = thinned(visual_channels(names), MOST_VISUAL)
     behind = [i for i, name in enumerate(names) if re.fullmatch("|".join(REGIONS), name)]
@@ -39,7 +39,7 @@ def flicker_views(context: Context) -> list[View]:
     ]
 
 
-def _correlation(context: Context, picks: np.ndarray) -> View:
+def _correlation(context: Context, picks: np.ndarray) -> FeatureView:
     """What ``cca`` and ``fbcca`` go by: each stimulus's canonical correlation, in each sub-band."""
     flickers, edges = stimuli(context), sub_band_edges(context, SUB_BANDS)
 
@@ -49,10 +49,10 @@ def _correlation(context: Context, picks: np.ndarray) -> View:
         return np.hstack([canonical_correlations(band, waves) for band in bands])
 
     classes = np.tile(list(flickers), (len(edges), 1))
-    return View("correlation", (classes.size,), compute, evidence_for=classes)
+    return FeatureView("correlation", (classes.size,), compute, evidence_for=classes)
 
 
-def _coherence(context: Context, groups: list[np.ndarray]) -> View:
+def _coherence(context: Context, groups: list[np.ndarray]) -> FeatureView:
     """The same for each harmonic alone, on each group of channels; 0 outside the pass band."""
     tones, inside = _tones(context, HARMONICS)
 
@@ -61,27 +61,27 @@ def _coherence(context: Context, groups: list[np.ndarray]) -> View:
         return np.hstack([inside * np.linalg.norm(part, axis=(1, 3)) for part in parts])
 
     classes = np.tile(list(stimuli(context)), (len(groups) * HARMONICS, 1))
-    return View("coherence", (classes.size,), compute, evidence_for=classes)
+    return FeatureView("coherence", (classes.size,), compute, evidence_for=classes)
 
 
-def _patterns(context: Context, picks: np.ndarray) -> View:
+def _patterns(context: Context, picks: np.ndarray) -> FeatureView:
     """The paradigm's covariance, of a 1 Hz band, for one stimulus at a time."""
     alone = [replace(context, classes=(name,)) for name in stimuli(context)]
 
     def compute(X: np.ndarray) -> np.ndarray:
         return np.stack([floored(covariances(X[:, picks], each)) for each in alone], axis=1)
 
-    return View("patterns", (len(alone), len(picks), len(picks)), compute, picks)
+    return FeatureView("patterns", (len(alone), len(picks), len(picks)), compute, picks)
 
 
-def _phase(context: Context, picks: np.ndarray) -> View:
+def _phase(context: Context, picks: np.ndarray) -> FeatureView:
     """The Fourier coefficients, which repeat if the flicker starts every trial in one phase."""
     tones, inside = _tones(context, 2)
 
     def compute(X: np.ndarray) -> np.ndarray:
         return _fourier(X[:, picks], tones[inside], context)
 
-    return View("phase", (len(picks), 2 * int(inside.sum())), compute, picks)
+    return FeatureView("phase", (len(picks), 2 * int(inside.sum())), compute, picks)
 
 
 def _tones(context: Context, n_harmonics: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
-from bcida_bench import Context, InputError
+from bcida_bench import Access, Context, InputError
 from bcida_plugins.auto.balance import locate
 from bcida_plugins.auto.electrodes import dead_channels, muted
 from bcida_plugins.auto.features import unpack, views
-from bcida_plugins.auto.source import Trials, fit_source
+from bcida_plugins.auto.source import SourceTrials, fit_source
 from bcida_plugins.auto.symmetry import mirrored_classes
 from bcida_plugins.auto.target import Linear, learn_from_labels, self_train, self_training_share
 from bcida_plugins.auto.views import geometry
@@ -29,10 +29,15 @@ MEMORY, REFIT_SHARE = 1000, 0.15
 class AutoSource(ProbabilisticClassifier):
     """The ensemble of ``auto``, fitted to the source alone. It takes the output of ``features``.
 
+    Each view of a trial gets a ridge regression. Penalties, and the share of each view, are
+    chosen on held-out parts of the source, so there are no parameters.
+
     Attributes
     ----------
-    shares_, penalties_ : by the name of each view, its share of the ensemble and its ridge penalty.
-    dead_channels_ : the target's electrodes that carry no EEG, and were left out of every domain.
+    shares_, penalties_ : dict of str to float
+        By the name of each view, its share of the ensemble and its ridge penalty.
+    dead_channels_ : list of str
+        The target's electrodes that carry no EEG, and were left out of every domain.
     """
 
     def fit(
@@ -61,7 +66,7 @@ class AutoSource(ProbabilisticClassifier):
         context: Context | None,
         target: np.ndarray,
         recentre: bool,
-    ) -> tuple[Trials, np.ndarray]:
+    ) -> tuple[SourceTrials, np.ndarray]:
         if context is None:
             raise InputError("auto needs the context that its features were computed with")
         if len(self.classes_) < 2:
@@ -76,7 +81,9 @@ class AutoSource(ProbabilisticClassifier):
         self.dead_channels_ = [context.ch_names[channel] for channel in self.dead_]
         self.rows_ = [view.channels for view in layout]
         parts = muted(parts, self.rows_, self.dead_)
-        trials = Trials(parts, self._one_hot(y)[kept], domains[kept], groups[kept], self.classes_)
+        trials = SourceTrials(
+            parts, self._one_hot(y)[kept], domains[kept], groups[kept], self.classes_
+        )
         opposites = mirrored_classes(list(self.classes_))
         source, Z = fit_source(trials, layout, opposites, recentre)
         self.source_ = source
@@ -97,11 +104,15 @@ class AutoSource(ProbabilisticClassifier):
 class Auto(AutoSource):
     """Recentre, find where the classes meet, then learn from labels and from pseudo-labels.
 
+    It uses whatever the protocol gives it of the target, and with nothing it is ``AutoSource``.
+
     Attributes
     ----------
-    proportions_ : the estimated share of each class among the target's unlabelled trials.
-    self_training_ : the share given to the self-trained model, from 0 to 1, in a target with
-        the source's class proportions.
+    proportions_ : ndarray of shape (classes,)
+        The estimated share of each class among the target's unlabelled trials.
+    self_training_ : float
+        The share given to the self-trained model, from 0 to 1, in a target with the source's
+        class proportions.
     """
 
     def fit(
@@ -117,7 +128,7 @@ class Auto(AutoSource):
     ) -> Self:
         if X_target_labeled is None or y_target_labeled is None:
             X_target_labeled, y_target_labeled = X[:0], y[:0]
-        access = "none" if context is None else context.access
+        access = Access.NONE if context is None else Access(context.access)
         unlabelled = X[:0] if X_target_unlabeled is None else X_target_unlabeled
         self.classes_ = np.union1d(y, y_target_labeled)
         self.given_ = np.vstack([X_target_labeled, unlabelled])
@@ -126,9 +137,9 @@ class Auto(AutoSource):
         self.stream_: list[tuple[np.ndarray, np.ndarray]] = []
         self.n_new_ = 0
 
-        recentre = len(self.given_) > 0 or access in ("online", "feedback")
+        recentre = len(self.given_) > 0 or access.is_streamed
         trials, Z = self._fit_source(X, y, subjects, domains, context, self.given_, recentre)
-        guesses = len(unlabelled) >= LEAST_UNLABELLED or access == "online"
+        guesses = len(unlabelled) >= LEAST_UNLABELLED or access is Access.ONLINE
         self.self_training_ = self._rehearse(trials, Z) if guesses else 0.0
         self.proportions_ = self.source_.proportions
         if len(self.given_):
@@ -185,7 +196,7 @@ class Auto(AutoSource):
             model = model * (1 - share) + trained * share
         self.weights_, self.bias_ = model.weights, model.bias
 
-    def _rehearse(self, trials: Trials, Z: np.ndarray) -> float:
+    def _rehearse(self, trials: SourceTrials, Z: np.ndarray) -> float:
         """Try self-training on some source domains, each as if it were the target."""
         source, names = self.source_, np.unique(trials.domains)
         outcomes = []

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from bcida_bench import per_domain
 from bcida_plugins.auto.ridge import GroupRidge, centred
 from bcida_plugins.auto.symmetry import Mirror
-from bcida_plugins.auto.views import Frame, View, geometry
+from bcida_plugins.auto.views import FeatureView, Frame, geometry
 from bcida_plugins.toolbox.domains import by_domain
 
 #: Times the root of the number of trials: the domains differ, so more trials are worth less.
@@ -22,7 +22,7 @@ LEAST_SEPARATION = 0.5
 
 
 @dataclass(frozen=True)
-class Trials:
+class SourceTrials:
     """The source: each view's trials, one-hot labels, domains, and the groups to hold out."""
 
     views: list[np.ndarray]
@@ -72,7 +72,7 @@ class SourceModel:
 
 
 def fit_source(
-    trials: Trials, layout: list[View], opposites: np.ndarray | None, recentre: bool
+    trials: SourceTrials, layout: list[FeatureView], opposites: np.ndarray | None, recentre: bool
 ) -> tuple[SourceModel, np.ndarray]:
     """The model, and the source's vectors. ``opposites`` pairs left and right classes.
 
@@ -211,7 +211,7 @@ def _regress(
     return weights, np.tensordot(factors, scores[used], 1), penalty
 
 
-def _untrained(view: View, classes: np.ndarray) -> list[np.ndarray]:
+def _untrained(view: FeatureView, classes: np.ndarray) -> list[np.ndarray]:
     """For each kind of entry in a view, the weights that give each to the class it speaks for."""
     if view.evidence_for is None:
         return []
@@ -239,7 +239,7 @@ def _stack(scores: list[np.ndarray], n_fitted: int, Y: np.ndarray) -> np.ndarray
 
 
 def _joint_mirror(
-    layout: list[View], sizes: list[int], opposites: np.ndarray | None
+    layout: list[FeatureView], sizes: list[int], opposites: np.ndarray | None
 ) -> Mirror | None:
     """The mirror of all views side by side; in a view that has none, entries stay in place."""
     if opposites is None or all(view.mirror is None for view in layout):

@@ -9,7 +9,7 @@ from bcida_plugins.toolbox.geometry import geodesic, invsqrtm, logm, upper
 
 
 @dataclass(frozen=True)
-class View:
+class FeatureView:
     """One description of a trial.
 
     Attributes
