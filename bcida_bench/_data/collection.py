@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,17 +13,23 @@ from bcida_bench._cache.portable_code import Code
 from bcida_bench._contract.dataset import Dataset, Preprocessing
 from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._contract.specs import Context
+from bcida_bench._data.channels import channel_name
 from bcida_bench._data.covariance import covariances
 from bcida_bench._data.features import Extraction
 from bcida_bench._data.layout import Layout
 from bcida_bench._data.loading import DomainInfo, Loader
 from bcida_bench._data.noise import Noise
+from bcida_bench._data.overlaps import Overlap, overlaps_between
 from bcida_bench._data.stimuli import stimulus_warnings
 from bcida_bench._workers.pool import Pool
 
 
 class Collection:
-    def __init__(self, domains: Sequence[DomainInfo], loader: Loader) -> None:
+    """``sources`` are those of the domains that come from other datasets than the last one."""
+
+    def __init__(
+        self, domains: Sequence[DomainInfo], loader: Loader, sources: Sequence[DomainInfo] = ()
+    ) -> None:
         self.loader = loader
         self.domains = [domain for domain in domains if len(domain.y)]
         present = sorted({str(name) for domain in domains for name in np.unique(domain.y)})
@@ -36,7 +43,8 @@ class Collection:
         if not self.domains:
             raise InputError(f"{request.dataset.name} has no trials")
         _check_class_spelling(self.domains)
-        self.layout = Layout(self.domains)
+        _check_renaming(self.domains)
+        self.layout = Layout(self.domains, [domain for domain in sources if len(domain.y)])
         self.context = Context(
             paradigm=request.dataset.paradigm,
             ch_names=self.layout.ch_names,
@@ -47,23 +55,35 @@ class Collection:
         )
         changes: dict[str, list[DomainInfo]] = {}
         doubts: dict[str, list[DomainInfo]] = {}
+        uncut = _not_cut_or_resampled(self.domains)
         for domain in domains:
             for note in domain.notes + ([] if len(domain.y) else ["left out: it has no trials"]):
                 changes.setdefault(note, []).append(domain)
             for warning in domain.warnings:
                 doubts.setdefault(warning, []).append(domain)
+        if uncut:
+            changes["holds covariances only, so the window and rate do not apply to it"] = uncut
         self.notes = [about(*item) for item in (changes | self.layout.changes).items()]
-        self.warnings = [about(*item) for item in doubts.items()]
+        self.warnings = [about(*item) for item in (doubts | self.layout.doubts).items()]
         self.warnings += [f"{request.dataset.name}: {w}" for w in stimulus_warnings(self.context)]
 
+    @cached_property
+    def overlaps(self) -> list[Overlap]:
+        """The pairs of its domains that share samples."""
+        return overlaps_between(self.domains, self.loader)
+
     def extraction(
-        self, domain: DomainInfo, function: Code | None, noise: Noise | None = None
+        self,
+        domain: DomainInfo,
+        function: Code | None,
+        noise: Noise | None = None,
+        disturbance: Code | None = None,
     ) -> Extraction | None:
         """``None`` when the cached trials are themselves what is wanted."""
         adjustment = replace(self.layout.adjustments[domain], noise=noise)
-        if function is None and adjustment.is_idle(domain):
+        if function is None and disturbance is None and adjustment.is_idle(domain):
             return None
-        return Extraction(domain.key, adjustment, self.context, function)
+        return Extraction(domain.key, adjustment, self.context, function, disturbance)
 
     def trials(self, domain: DomainInfo) -> np.ndarray:
         try:
@@ -86,6 +106,34 @@ def open_collection(
     loader = Loader(Cache(), Pool())
     domains = loader.domains(dataset, subjects, dataset.tasks, preprocessing or Preprocessing())
     return Collection(domains, loader)
+
+
+def _not_cut_or_resampled(domains: Sequence[DomainInfo]) -> list[DomainInfo]:
+    """Covariances that were asked for in a window or at a rate.
+
+    That is an error, unless the request was meant for the time series of another dataset.
+    """
+    with_signals = {id(domain.request.dataset) for domain in domains if domain.sfreq}
+    found = []
+    for domain in domains:
+        asked = domain.request.preprocessing
+        if domain.sfreq is None and (asked.window or asked.resample):
+            if not with_signals - {id(domain.request.dataset)}:
+                raise InputError(
+                    f"{domain}: it holds covariances only, which take no window or resampling"
+                )
+            found.append(domain)
+    return found
+
+
+def _check_renaming(domains: Sequence[DomainInfo]) -> None:
+    """A name may be that of another dataset's channel, but one that is nowhere is a mistake."""
+    if renaming := domains[-1].request.preprocessing.rename_channels:
+        names = {name for domain in domains for name in domain.loaded_names}
+        known = sorted(set(map(channel_name, names)))
+        for old, _ in renaming:
+            if channel_name(old) not in known:
+                raise InputError(f"--rename-channels: {unknown('channel', old, known)}")
 
 
 def _check_class_spelling(domains: Sequence[DomainInfo]) -> None:

@@ -1,6 +1,7 @@
 """Checks a domain as it was loaded, and finishes its preprocessing."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from bcida_bench._contract.dataset import Domain, Preprocessing
 from bcida_bench._contract.errors import InputError
 from bcida_bench._data.channels import channel_name
 from bcida_bench._data.filtering import bandpass, resample
+from bcida_bench._data.interpolation import describe_interpolation, interpolated
 
 #: No EEG is this faint in microvolts, and none this strong in volts.
 _VOLTS_BELOW = 1e-3
 #: Losing more than this share of a domain's trials is a warning.
 _MANY_DROPPED = 0.2
 _BLOCK_VALUES = 2**18
+NOT_FINITE = "with NaN or infinity"
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class Trials:
     tmin: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    #: How many trials were left out, by reason.
+    dropped: Counter[str] = field(default_factory=Counter)
+    #: The times of the first and the last sample, before any resampling.
+    window: tuple[float, float] = (0.0, 0.0)
 
     def noting(self, note: str) -> "Trials":
         return replace(self, notes=(*self.notes, note))
@@ -36,10 +43,12 @@ class Trials:
     def warning(self, warning: str) -> "Trials":
         return replace(self, warnings=(*self.warnings, warning))
 
-    def keeping(self, rows: np.ndarray) -> "Trials":
-        if rows.all():
+    def dropping(self, bad: np.ndarray, reason: str) -> "Trials":
+        if not bad.any():
             return self
-        return replace(self, X=self.X[rows], y=self.y[rows], positions=self.positions[rows])
+        dropped = self.dropped + Counter({reason: int(bad.sum())})
+        X, y, positions = self.X[~bad], self.y[~bad], self.positions[~bad]
+        return replace(self, X=X, y=y, positions=positions, dropped=dropped)
 
     def variances(self) -> np.ndarray:
         """(trials, channels)."""
@@ -50,14 +59,15 @@ class Trials:
 
 def condition(domain: Domain, preprocessing: Preprocessing) -> tuple[Trials, np.ndarray]:
     """The trials and their variances. Raises ``InputError``; the caller says where."""
-    trials = _checked(domain)
+    trials = _checked(domain, preprocessing)
     if preprocessing.causal and not domain.causal and (domain.filtered or domain.X is None):
         trials = trials.warning("it came filtered already, so it may not be causal")
     if preprocessing.classes is not None:
-        trials = trials.keeping(np.isin(trials.y, preprocessing.classes))
+        trials = trials.dropping(~np.isin(trials.y, preprocessing.classes), "of other classes")
     if preprocessing.channels is not None:
-        trials = _picked(trials, [channel_name(name) for name in preprocessing.channels])
-    trials = _without(trials, ~np.isfinite(trials.X).all(axis=(1, 2)), "with NaN or infinity")
+        wanted = tuple(map(channel_name, preprocessing.channels))
+        trials = _picked(trials, wanted, preprocessing.interpolate)
+    trials = _without(trials, ~np.isfinite(trials.X).all(axis=(1, 2)), NOT_FINITE)
     trials = _without(trials, _is_flat(trials), "that are flat on every channel")
     if not len(trials.y):
         return trials, trials.variances()
@@ -65,8 +75,6 @@ def condition(domain: Domain, preprocessing: Preprocessing) -> tuple[Trials, np.
         trials = _shaped(trials, preprocessing, domain.filtered)
     else:
         _check_covariances(trials.X)
-        if preprocessing.window or preprocessing.resample:
-            raise InputError("it holds covariances only, which take no window or resampling")
     variances = trials.variances()
     if amplitude(variances) < _VOLTS_BELOW:
         gain = 1e6 if trials.sfreq else 1e12
@@ -83,14 +91,20 @@ def amplitude(variances: np.ndarray) -> float:
     return float(np.sqrt(np.median(variances.mean(axis=1))))
 
 
-def _checked(domain: Domain) -> Trials:
+def channel_names(domain: Domain, preprocessing: Preprocessing) -> tuple[str, ...]:
+    """All of a domain's channels, renamed as asked and in their standard spelling."""
+    renaming = {channel_name(old): new for old, new in preprocessing.rename_channels or ()}
+    return tuple(channel_name(renaming.get(channel_name(name), name)) for name in domain.ch_names)
+
+
+def _checked(domain: Domain, preprocessing: Preprocessing) -> Trials:
     if (domain.X is None) == (domain.covariances is None):
         raise InputError("a domain holds either X or covariances")
     data = np.asarray(domain.covariances if domain.X is None else domain.X)
     if data.dtype.kind not in "fiu":
         raise InputError(f"the signal must be real numbers, got {data.dtype}")
-    y = np.array([_class_name(label) for label in np.ravel(domain.y).tolist()], dtype=str)
-    names = tuple(map(channel_name, domain.ch_names))
+    y = np.array([class_name(label) for label in np.ravel(domain.y).tolist()], dtype=str)
+    names = channel_names(domain, preprocessing)
     last = "channels" if domain.X is None else "times"
     if (
         data.ndim != 3
@@ -106,14 +120,31 @@ def _checked(domain: Domain) -> Trials:
         raise InputError(f"more than one channel is called {', '.join(repeated)}")
     if domain.X is not None and not (domain.sfreq and 0 < domain.sfreq < np.inf):
         raise InputError(f"sfreq must be a positive rate in Hz, got {domain.sfreq!r}")
+    for name in ("onsets", "recordings", "blocks"):
+        if (values := getattr(domain, name)) is not None and np.shape(values) != y.shape:
+            raise InputError(
+                f"{name} needs a value for each of {len(y)} trials, got shape {np.shape(values)}"
+            )
     sfreq = None if domain.X is None else float(domain.sfreq or 0)
     X = data.astype(float, copy=False)
-    said = (*domain.notes,), (*domain.warnings,)
-    trials = Trials(X, y, np.arange(len(y)), names, sfreq, float(domain.tmin), *said)
+    trials = Trials(
+        X,
+        y,
+        positions=np.arange(len(y)),
+        ch_names=names,
+        sfreq=sfreq,
+        tmin=float(domain.tmin),
+        notes=tuple(domain.notes),
+        warnings=tuple(domain.warnings),
+        dropped=Counter({str(why): int(n) for why, n in (domain.dropped or {}).items() if n}),
+    )
+    given = map(channel_name, domain.ch_names)
+    if renamed := [f"{old} to {new}" for old, new in zip(given, names, strict=True) if old != new]:
+        trials = trials.noting(f"renamed {', '.join(renamed)}")
     return _without(trials, y == "", "without a label")
 
 
-def _class_name(label: object) -> str:
+def class_name(label: object) -> str:
     """The number 1, 1.0 and the text "1" name the same class. No label gives ""."""
     if label is None or label != label:
         return ""
@@ -122,16 +153,23 @@ def _class_name(label: object) -> str:
     return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
 
 
-def _picked(trials: Trials, wanted: list[str]) -> Trials:
-    if missing := [name for name in wanted if name not in trials.ch_names]:
-        raise InputError(
-            f"it has no channel {', '.join(missing)}, only {' '.join(trials.ch_names)}"
-        )
+def _picked(trials: Trials, wanted: tuple[str, ...], interpolate: bool) -> Trials:
     if len(set(wanted)) < len(wanted):
         raise InputError(f"the channels {', '.join(wanted)} name one electrode twice")
+    missing = [name for name in wanted if name not in trials.ch_names]
+    if missing and not interpolate:
+        raise InputError(
+            f"it has no channel {', '.join(missing)}, only {' '.join(trials.ch_names)}. "
+            "--rename-channels OLD=NEW renames channels, and --interpolate estimates missing ones"
+        )
+    if missing:
+        X = interpolated(trials.X, trials.ch_names, wanted, are_covariances=trials.sfreq is None)
+        text, is_doubtful = describe_interpolation(trials.ch_names, wanted)
+        say = Trials.warning if is_doubtful else Trials.noting
+        return say(replace(trials, X=X, ch_names=wanted), text)
     picks = [trials.ch_names.index(name) for name in wanted]
     X = trials.X[:, picks]
-    return replace(trials, X=X if trials.sfreq else X[:, :, picks], ch_names=tuple(wanted))
+    return replace(trials, X=X if trials.sfreq else X[:, :, picks], ch_names=wanted)
 
 
 def _is_flat(trials: Trials) -> np.ndarray:
@@ -145,7 +183,9 @@ def _without(trials: Trials, bad: np.ndarray, description: str) -> Trials:
     if bad.all():
         raise InputError(f"it has only trials {description}")
     say = Trials.warning if bad.mean() > _MANY_DROPPED else Trials.noting
-    return say(trials.keeping(~bad), f"dropped {bad.sum()} of {len(bad)} trials {description}")
+    return say(
+        trials.dropping(bad, description), f"dropped {bad.sum()} of {len(bad)} trials {description}"
+    )
 
 
 def _check_covariances(C: np.ndarray) -> None:
@@ -170,6 +210,8 @@ def _shaped(trials: Trials, preprocessing: Preprocessing, filtered: bool) -> Tri
                 f"fit its trials, which run from {trials.tmin:g} to "
                 f"{trials.tmin + n_times / sfreq:g} s"
             )
+    window = trials.tmin + start / sfreq, trials.tmin + (min(stop, n_times) - 1) / sfreq
+    trials = replace(trials, window=window)
     new_sfreq = preprocessing.resample or sfreq
     band = None if filtered else preprocessing.band
     if band is None and (start, stop, new_sfreq) == (0, n_times, sfreq):
@@ -178,6 +220,4 @@ def _shaped(trials: Trials, preprocessing: Preprocessing, filtered: bool) -> Tri
     for block in np.array_split(trials.X, min(len(trials.X), trials.X.size // _BLOCK_VALUES + 1)):
         block = block if band is None else bandpass(block, sfreq, band, causal=preprocessing.causal)
         blocks.append(np.ascontiguousarray(resample(block[:, :, start:stop], sfreq, new_sfreq)))
-    return replace(
-        trials, X=np.concatenate(blocks), sfreq=new_sfreq, tmin=trials.tmin + start / sfreq
-    )
+    return replace(trials, X=np.concatenate(blocks), sfreq=new_sfreq, tmin=window[0])

@@ -24,15 +24,21 @@ class Extraction:
     adjustment: Adjustment
     context: Context
     function: Code | None
+    #: Takes the trials and the context, and gives them as a condition of real use leaves them.
+    disturbance: Code | None = None
 
     @cached_property
     def key(self) -> str:
-        code = core_key("_data"), self.function.key if self.function else None
+        code = core_key("_data"), [each.key if each else None for each in self._codes]
         return "features/" + digest(code, self.trials_key, self.adjustment, self.context)
 
+    @property
+    def _codes(self) -> tuple[Code | None, Code | None]:
+        return self.function, self.disturbance
+
     def warm_up(self) -> None:
-        if self.function is not None:
-            self.function.load()
+        for code in filter(None, self._codes):
+            code.load()
 
     def store(self, cache: Cache, key: str) -> None:
         """Compute and cache them; do nothing if the trials have gone from the cache."""
@@ -40,6 +46,8 @@ class Extraction:
             X = self.adjustment.apply(cache.array(self.trials_key))
         except CacheMissError:
             return
+        if self.disturbance is not None:
+            X = self.disturbance.load()(X, self.context)
         if self.function is not None:
             X = trial_features(self.function.load(), X, self.context)
         cache.put(key, arrays=[X])

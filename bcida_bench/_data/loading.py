@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from bcida_bench._cache.entries import Cache, array_digest, digest
 from bcida_bench._cache.portable_code import Code
@@ -18,76 +16,24 @@ from bcida_bench._cache.source_digests import core_key
 from bcida_bench._cache.watched_call import Watched
 from bcida_bench._contract.dataset import Dataset, Domain, Preprocessing
 from bcida_bench._contract.errors import InputError, unknown
-from bcida_bench._contract.protocol import DEFAULT_BANDS
-from bcida_bench._data.conditioning import amplitude, condition
+from bcida_bench._contract.paradigms import DEFAULT_BANDS
+from bcida_bench._data.conditioning import amplitude, channel_names, condition
+from bcida_bench._data.domain_info import DomainInfo, origins_of, place
 from bcida_bench._data.downloads import download
 from bcida_bench._data.fingerprints import fingerprint, trial_prints
+from bcida_bench._data.load_request import LoadRequest
+from bcida_bench._data.marks import marks_of, place_by_marks
 from bcida_bench._data.room import check_disk
 from bcida_bench._data.stimuli import band_holding
 from bcida_bench._workers.pool import Pool, Task
 
-
-@dataclass(frozen=True)
-class LoadRequest:
-    """One call of ``Dataset.load``."""
-
-    dataset: Dataset
-    subject: str
-    task: str
-    preprocessing: Preprocessing
-
-    def __str__(self) -> str:
-        task = f", task {self.task}" if len(self.dataset.tasks) > 1 else ""
-        return f"{self.dataset.name}, subject {self.subject}{task}"
-
-
-@dataclass(frozen=True, eq=False)
-class DomainInfo:
-    """All that is known of a domain without reading its trials, which are in the cache."""
-
-    request: LoadRequest
-    session: str
-    #: The cache key of the trials, a digest of their exact contents.
-    key: str
-    y: np.ndarray
-    positions: np.ndarray
-    ch_names: tuple[str, ...]
-    sfreq: float | None
-    tmin: float
-    n_times: int
-    amplitude: float
-    #: Identifies the signals, and survives the rounding differences between machines.
-    fingerprint: str
-    trial_prints: list[str]
-    files: list[str]
-    notes: list[str]
-    warnings: list[str]
-    ordered: bool
-
-    @property
-    def subject(self) -> str:
-        return self.request.subject
-
-    @property
-    def task(self) -> str:
-        return self.request.task
-
-    @property
-    def n_bytes(self) -> int:
-        """The size of its trials."""
-        return 8 * len(self.y) * len(self.ch_names) * self.n_times
-
-    def __str__(self) -> str:
-        return _place(self.request, self.session, self.files)
+__all__ = ["DomainInfo", "LoadRequest", "Loader", "chosen_subjects", "loaded_domains"]
 
 
 class Loader:
-    def __init__(
-        self, cache: Cache, pool: Pool, meanwhile: Callable[[], Any] | None = None
-    ) -> None:
+    def __init__(self, cache: Cache, pool: Pool) -> None:
         self.cache = cache
         self.pool = pool
-        self._meanwhile = meanwhile
         self._known: dict[tuple[int, str, str, Preprocessing], list[DomainInfo]] = {}
         self._code_keys: dict[type, str] = {}
 
@@ -130,11 +76,14 @@ class Loader:
 
     def restore(self, domains: Iterable[DomainInfo]) -> None:
         """Load again those whose trials are no longer in the cache."""
-        lost = [domain for domain in domains if domain.key not in self.cache]
+        lost = [domain for domain in domains if not self._holds(domain)]
         self._load(list({_identity(domain.request): domain.request for domain in lost}.values()))
         for domain in lost:
-            if domain.key not in self.cache:
+            if not self._holds(domain):
                 raise InputError(f"{domain}: the data changed during the run; run it again")
+
+    def _holds(self, domain: DomainInfo) -> bool:
+        return domain.key in self.cache and domain.marks_key in self.cache
 
     def _index_key(self, request: LoadRequest) -> str | None:
         signature = request.dataset.signature(request.subject)
@@ -157,11 +106,7 @@ class Loader:
             self._remember(request, entry["domains"])
 
     def _remember(self, request: LoadRequest, records: list[dict[str, Any]]) -> None:
-        for record in records:
-            record["y"] = np.array(record["y"], dtype=str)
-            record["positions"] = np.array(record["positions"], dtype=int)
-            record["ch_names"] = tuple(record["ch_names"])
-        self._known[_identity(request)] = [DomainInfo(request, **record) for record in records]
+        self._known[_identity(request)] = [DomainInfo.of(request, record) for record in records]
 
     def _load(self, requests: list[LoadRequest]) -> None:
         download(requests, self.pool.progress)
@@ -173,7 +118,7 @@ class Loader:
         # A dataset without a signature may hold all its trials in memory: do not copy it about.
         pool = self.pool if all(keys) else Pool(0, self.pool.progress)
         stored = 0
-        for done, (index, answer) in enumerate(pool.run(tasks, "loading", self._meanwhile), 1):
+        for done, (index, answer) in enumerate(pool.run(tasks, "loading"), 1):
             if isinstance(answer, InputError):
                 raise answer
             if isinstance(answer, Exception):
@@ -201,6 +146,18 @@ def chosen_subjects(dataset: Dataset, subjects: Sequence[str] | None) -> list[st
     return [name for name in available if name in chosen]
 
 
+def loaded_domains(request: LoadRequest) -> Iterator[Domain]:
+    """What the dataset gives, before it is conditioned."""
+    asked = request.preprocessing
+    if asked.rename_channels or asked.interpolate:
+        # The loader would not find the new names, nor keep the channels to interpolate from.
+        asked = replace(asked, channels=None)
+    for domain in request.dataset.load(request.subject, request.task, asked):
+        if not isinstance(domain, Domain):
+            raise InputError(f"{request}: load must return Domains, got {type(domain).__name__}")
+        yield domain
+
+
 def _identity(request: LoadRequest) -> tuple[int, str, str, Preprocessing]:
     return id(request.dataset), request.subject, request.task, request.preprocessing
 
@@ -209,9 +166,7 @@ def _load(request: LoadRequest, key: str | None, cache: Cache) -> list[dict[str,
     started = time.time_ns()
     records: list[dict[str, Any]] = []
     files: set[str] = set()
-    for domain in request.dataset.load(request.subject, request.task, request.preprocessing):
-        if not isinstance(domain, Domain):
-            raise InputError(f"{request}: load must return Domains, got {type(domain).__name__}")
+    for domain in loaded_domains(request):
         record = _store(request, domain, cache)
         if record["session"] in (earlier["session"] for earlier in records):
             raise InputError(f"{request}: two domains are both session {record['session']}")
@@ -229,9 +184,10 @@ def _store(request: LoadRequest, domain: Domain, cache: Cache) -> dict[str, Any]
     try:
         trials, variances = condition(domain, request.preprocessing)
     except InputError as error:
-        raise InputError(f"{_place(request, str(domain.session), files)}: {error}") from None
+        raise InputError(f"{place(request, str(domain.session), files)}: {error}") from None
     key = "trials/" + array_digest(trials.X)
     cache.put(key, arrays=[trials.X])
+    marks = marks_of(domain, channel_names(domain, request.preprocessing), trials.positions)
     return {
         "session": str(domain.session),
         "key": key,
@@ -248,6 +204,10 @@ def _store(request: LoadRequest, domain: Domain, cache: Cache) -> dict[str, Any]
         "notes": list(trials.notes),
         "warnings": list(trials.warnings),
         "ordered": bool(domain.ordered),
+        "window": trials.window,
+        "dropped": dict(trials.dropped),
+        "marks_key": marks.store(cache),
+        **origins_of(domain, trials.positions, place_by_marks([marks])),
     }
 
 
@@ -258,9 +218,3 @@ def _stamp(file: str) -> list[int] | None:
     except OSError:
         return None
     return [status.st_size, status.st_ctime_ns, status.st_mtime_ns, status.st_ino]
-
-
-def _place(request: LoadRequest, session: str, files: Sequence[str]) -> str:
-    names = [Path(file).name for file in files if not file.endswith(".toml")]
-    shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
-    return f"{request}, session {session}" + (f" ({shown})" if names else "")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from bcida_bench._contract.frequencies import class_frequencies
-from bcida_bench._contract.protocol import DEFAULT_BANDS
+from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._contract.specs import Context
 
 _NO_STIMULUS = re.compile(r"rest|idle|none|null|baseline|no[ _-]?\w*", re.IGNORECASE)

@@ -4,9 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from bcida_bench._contract.dataset import Dataset
-from bcida_bench._contract.errors import count
 from bcida_bench._data.collection import Collection
-from bcida_bench._data.duplicates import find_duplicates
 from bcida_bench._report.cells import Cell, Table, header_cells
 from bcida_bench._report.plain import grid, heading, listing, paragraph
 from bcida_bench._report.wording import marked
@@ -47,10 +45,7 @@ def describe(dataset: Dataset, collection: Collection) -> Contents:
         ("licence", dataset.license),
         ("citation", dataset.citation),
     ]
-    warnings = collection.warnings + [
-        f"{first} and {second} are the same recording ({count(n, 'identical trial')})"
-        for first, second, n in find_duplicates(domains)
-    ]
+    warnings = collection.warnings + [str(overlap) for overlap in collection.overlaps]
     warnings += [f"{domain} has one class only" for domain in domains if len(set(domain.y)) == 1]
     table = _domain_table(collection, marked(dataset.name, dataset.simulated))
     return Contents(dataset, [f for f in facts if f[1]], table, collection.notes, warnings)

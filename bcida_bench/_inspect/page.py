@@ -5,7 +5,7 @@ from functools import partial
 import mne
 import pandas as pd
 
-from bcida_bench._contract.protocol import EVENT_RELATED
+from bcida_bench._contract.paradigms import EVENT_RELATED
 from bcida_bench._data.collection import Collection
 from bcida_bench._inspect import shift_figures
 from bcida_bench._inspect.contents import Contents
