@@ -48,24 +48,31 @@ def per_domain(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def cached(*args: P.args, **kwargs: P.kwargs) -> Any:
-        return _call(function, args, kwargs)
+        if _active.get() is None:
+            return function(*args, **kwargs)
+        contents = [*map(_content, args), {key: _content(value) for key, value in kwargs.items()}]
+        name = digest(function.__module__, function.__qualname__, contents)
+        return remembered(name, functools.partial(function, *args, **kwargs))
 
     return cached
 
 
-def _call(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+def remembered(name: str, compute: Callable[[], Any]) -> Any:
+    """The array, or tuple of arrays, that ``compute`` gives: from the cache, if a job has one.
+
+    ``name`` must stand for all that it is computed from, apart from the method's code.
+    """
     active = _active.get()
     if active is None:
-        return function(*args, **kwargs)
+        return compute()
     cache, code_key = active
-    arguments = [*map(_content, args), {name: _content(value) for name, value in kwargs.items()}]
-    key = "memo/" + digest(code_key, function.__module__, function.__qualname__, arguments)
+    key = "memo/" + digest(code_key, name)
     try:
         if not cache.is_current(key, Versions(watching.versions_in_use())):
             raise CacheMissError(key)
         is_tuple, arrays = cache.get(key)
     except CacheMissError:
-        result = function(*args, **kwargs)
+        result = compute()
         is_tuple = isinstance(result, tuple)
         # C order, as read from the cache: rounding in later steps depends on the memory layout.
         arrays = [part.copy(order="C") for part in (result if is_tuple else [result])]

@@ -22,6 +22,7 @@ from bcida_bench._engine.job import Job, Outcome
 from bcida_bench._engine.ledger import Ledger
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._workers.pool import Task
+from bcida_bench._workers.process import traceback_of
 
 #: A damaged entry comes to light only when it is read: features first, then the trials behind them.
 _ROUNDS = 6
@@ -99,11 +100,11 @@ class _Execution:
             if isinstance(answer, StorageError):
                 raise answer
             if isinstance(answer, Exception):
-                broken[work[index][0]] = f"its features failed: {answer}"
+                broken[work[index][0]] = _failed(f"its features failed: {answer}", answer)
         for cell in cells if broken else ():
             assert cell.job is not None
-            if reason := next((broken[key] for key in cell.job.keys if key in broken), ""):
-                self.done[cell.key] = Outcome(failure=reason)
+            if outcome := next((broken[key] for key in cell.job.keys if key in broken), None):
+                self.done[cell.key] = outcome
         if absent:  # folds may take days, and all that they need has now been marked as in use
             trim(self.cache, cache_limit())
 
@@ -112,7 +113,7 @@ class _Execution:
         for index, answer in self._answers(groups):
             group, facts = groups[index], set[Fact]()
             if isinstance(answer, Exception):
-                outcomes = [Outcome(failure=str(answer))] * len(group)
+                outcomes = [_failed(str(answer), answer)] * len(group)
             else:
                 outcomes, facts = answer or ([], facts)
             for cell, outcome in zip(group, outcomes or (), strict=False):
@@ -127,7 +128,7 @@ class _Execution:
             method = group[0].method
             task = replace(job_task(job, self.cache, self.runtime.timeout), kind=method.label)
             tasks.append(self._watched(task, self.ledger.codes[method.label]))
-        return self.loader.pool.run(tasks, "folds", self.runtime.while_loading)
+        return self.loader.pool.run(tasks, "folds")
 
     def _watched(self, task: Task, codes: Sequence[Code]) -> Task:
         watched = partial(Watched, codes=codes, pins=self.ledger.pins)
@@ -145,6 +146,10 @@ class _Execution:
             with recording(facts):
                 outcome.store(self.cache, cell.key)
         return replace(outcome, warnings=[*warnings, *outcome.warnings])
+
+
+def _failed(reason: str, error: Exception) -> Outcome:
+    return Outcome(failure=reason, traceback=traceback_of(error))
 
 
 def _by_fit(cells: list[Cell], runtime: Runtime) -> list[list[Cell]]:

@@ -1,7 +1,6 @@
 """Where and how a run is computed. None of this changes a result."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +17,6 @@ class Runtime:
     #: A Dask scheduler's address, or a ``Client``.
     scheduler: Any = None
     progress: bool = False
-    #: Something to get done while workers read recordings. Later, this process stores folds.
-    while_loading: Callable[[], Any] | None = None
 
     def __post_init__(self) -> None:
         if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < -1):

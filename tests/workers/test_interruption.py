@@ -5,14 +5,14 @@ import signal
 import subprocess
 import sys
 import time
-from functools import partial
 
 import pandas as pd
 import psutil
 import pytest
 
-from bcida_bench._workers.pool import Pool, Task
 from synthetic import run, write_folder
+
+pytestmark = pytest.mark.slow
 
 #: Logs each fit, and stalls in the third for as long as a file called "stall" exists.
 METHOD = """
@@ -87,25 +87,6 @@ def test_the_same_command_carries_on(folder, blow, cli, cache_dir):
     assert cli(*COMMAND[3:], "--jobs=1", "--out=run").returncode == 0
     assert fits.read_text().split() == ["234", "134", "124", "124", "123"]
     assert_as_unbroken("run")
-
-
-@pytest.mark.parametrize("swallowed", [False, True])
-def test_ctrl_c_during_the_parents_imports_stops_the_workers(swallowed):
-    def imports():
-        try:
-            signal.raise_signal(signal.SIGINT)
-        except KeyboardInterrupt:
-            if not swallowed:
-                raise ImportError("initialization failed") from None
-
-    before = set(psutil.Process().children())
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            list(Pool(1).run([Task(partial(time.sleep, 600))], "loading", imports))
-    finally:
-        signal.signal(signal.SIGINT, usual)
-    assert set(psutil.Process().children()) <= before
 
 
 def test_a_full_disk_is_a_clear_error_and_the_command_then_carries_on(folder, cli):

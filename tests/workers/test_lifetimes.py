@@ -5,15 +5,11 @@ import os
 import struct
 import subprocess
 import sys
-from functools import partial
 from unittest import mock
 
 import psutil
 import pytest
 
-from bcida_bench._engine.head_start import head_start
-from bcida_bench._engine.runtime import Runtime
-from bcida_bench._registry.resolve import resolve_methods
 from bcida_bench._workers import child, pool
 from bcida_bench._workers.pool import Pool, Task
 
@@ -31,6 +27,7 @@ list(Pool(1).run([Task(seize)], ""))
 """
 
 
+@pytest.mark.slow
 def test_a_busy_worker_and_all_that_it_started_end_with_a_killed_parent():
     with subprocess.Popen([sys.executable, "-c", PARENT], stderr=subprocess.PIPE) as parent:
         assert parent.stderr.readline().strip() == b"seized"
@@ -59,32 +56,15 @@ def test_on_windows_a_worker_is_put_into_a_job_that_ends_with_its_parent(monkeyp
     assert kernel.TerminateJobObject.call_args.args[0].value == 11
 
 
-def test_a_pool_takes_over_a_worker_with_a_head_start_and_can_shrink():
-    mark = partial(exec, "import os; os.environ['EARLY'] = 'yes'")
+@pytest.mark.slow
+def test_a_pool_can_shrink():
     workers = Pool(1)
     try:
-        with pool.head_start(1, mark):
-            assert dict(workers.run([Task(partial(os.getenv, "EARLY"))], "")) == {0: "yes"}
         for workers.jobs in (2, 1):
             pids = {pid for _, pid in workers.run([Task(os.getpid)] * 8, "")}
         assert len(pids) == 1
     finally:
         workers.close()
-
-
-def test_only_a_new_or_edited_method_on_known_data_gets_a_head_start(tmp_path, monkeypatch):
-    file, started = tmp_path / "m.py", mock.MagicMock()
-    monkeypatch.setattr(pool, "head_start", started)
-
-    def early_workers(*methods):
-        with head_start("data", methods, Runtime(jobs=1)) as note_run:
-            note_run(resolve_methods(list(methods)))
-        return started.call_args.args[0]
-
-    assert [early_workers("mdm"), early_workers("mdm")] == [0, 0]
-    for text in ("", "# edited"):
-        file.write_text(f"from sklearn.dummy import DummyClassifier as M\n{text}")
-        assert [early_workers("mdm", f"{file}:M") for _ in range(2)] == [1, 0]
 
 
 @pytest.mark.parametrize(
