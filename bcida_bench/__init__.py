@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bcida_bench._data.arrays import make_dataset
     from bcida_bench._data.channels import channel_name
     from bcida_bench._data.covariance import covariances
+    from bcida_bench._data.downloading import downloading
     from bcida_bench._data.filtering import bandpass
     from bcida_bench._results import Results
 
@@ -41,6 +42,7 @@ _HOMES = {
     "_data.arrays": ["make_dataset"],
     "_data.channels": ["channel_name"],
     "_data.covariance": ["covariances"],
+    "_data.downloading": ["downloading"],
     "_data.filtering": ["bandpass"],
     "_results": ["Results"],
 }
@@ -63,6 +65,7 @@ __all__ = [
     "class_frequencies",
     "compare",
     "covariances",
+    "downloading",
     "hookimpl",
     "make_dataset",
     "per_domain",

@@ -30,9 +30,13 @@ DIGESTS = {
     ("bnci2015-013", 1): "a650c973883c1433beb4072bb0accae2",
     ("bnci2015-013", 2): "b34da21a1d0e2ddd5dc949306b105bdb",
     ("physionet", 1): "ad4dbaa0891703179e2c5312687d7d99",
+    ("physionet", 2): "012c8b210f8aa615e9a8b7e8979bce02",
     ("physionet-12", 1): "dc38c11d012475143181ba237ede9342",
+    ("physionet-12", 2): "1736c99c60ad8d4d91a40bac9b95eeea",
     ("physionet-12-conditions", 1): "7a6f5ff238de482da01d2edbae5ff815",
+    ("physionet-12-conditions", 2): "af4d6f0b81e6416c22e64d188b5d7d5d",
     ("physionet-mi", 1): "d3111b7b8e157cef7dcdfd5c0a889fce",
+    ("physionet-mi", 2): "97bc436c6a016ad95507b359afbfc4d2",
     ("simulated", 1): "b08210a2ac4775d8a72444f8b58e0460",
     ("weibo2014", 1): "279dff8694c6f2541030f433f2243b42",
 }
