@@ -11,6 +11,21 @@ def class_frequencies(classes: Iterable[str]) -> dict[str, float]:
     """The frequency in Hz of each class that names one: "13", "9.25Hz" or "left_12Hz".
 
     Bare numbers that count up from 0 or 1 are event codes, and name none.
+
+    Parameters
+    ----------
+    classes : iterable of str
+        Class names.
+
+    Returns
+    -------
+    dict
+        From class name to frequency, without the classes that name none.
+
+    Examples
+    --------
+    >>> class_frequencies(["13", "left_9.25Hz", "rest"])
+    {'13': 13.0, 'left_9.25Hz': 9.25}
     """
     found, bare = {}, {}
     for name in map(str, classes):

@@ -33,26 +33,51 @@ def make_dataset(
 
     Parameters
     ----------
-    X : (trials, channels, times) in volts or microvolts, or ``mne.Epochs``, which also supply their
-        good EEG channels, rate, event names and metadata. Trials are in recording order.
-    y : a class per trial.
-    metadata : a frame or dict with a value per trial for ``subject``, and optionally ``session``
-        and ``task``, as MOABB's paradigms return. Numbered sessions are put in order (1, 2, 10);
-        other sessions, and tasks, keep the order in which they first appear.
-    sfreq, ch_names, tmin : rate in Hz, channel names, and the time of the first sample.
-    covariances : (trials, channels, channels), instead of ``X``.
-    paradigm : "imagery", "p300", "errp" or "ssvep".
-    name : the name in results.
-    filtered : whether the trials are band-passed already, and should be left as they are.
-    simulated : whether the data is made up.
+    X : array (trials, channels, times) or mne.Epochs
+        Trials in recording order, in volts or microvolts. Epochs also supply their good EEG
+        channels, rate, event names and metadata.
+    y : sequence
+        A class per trial.
+    metadata : DataFrame or dict, optional
+        A value per trial for ``subject``, and optionally ``session`` and ``task``, as MOABB's
+        paradigms return. Numbered sessions are put in order (1, 2, 10); other sessions, and tasks,
+        keep the order in which they first appear. For windows of mental states, ``block`` names
+        the unbroken stretch of one class from which each was cut.
+    sfreq : float
+        Samples per second.
+    ch_names : sequence of str, optional
+        The channels' names.
+    tmin : float
+        The time of the first sample, in seconds after the event.
+    covariances : array (trials, channels, channels), optional
+        Instead of ``X``.
+    paradigm : str
+        "imagery", "p300", "errp", "ssvep" or "state".
+    name : str
+        The name in results.
+    filtered : bool
+        Whether the trials are band-passed already, and should be left as they are.
+    simulated : bool
+        Whether the data is made up.
+
+    Returns
+    -------
+    Dataset
+        To pass to ``compare`` or ``fit``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).normal(scale=10, size=(4, 3, 250))
+    >>> dataset = make_dataset(X, ["left", "right"] * 2, {"subject": [1, 1, 2, 2]}, sfreq=250)
+    >>> dataset.subjects()
+    ['1', '2']
     """
     if hasattr(X, "get_data"):
-        epochs = X.copy().load_data().pick("eeg", exclude="bads")
-        names = {code: label for label, code in epochs.event_id.items()}
-        y = [names[code] for code in epochs.events[:, 2]] if y is None else y
-        metadata = epochs.metadata if metadata is None else metadata
-        sfreq, ch_names, tmin = epochs.info["sfreq"], epochs.ch_names, epochs.tmin
-        X = epochs.get_data(units="uV")
+        epochs, own_metadata = domain_of_epochs(X)
+        y = epochs.y if y is None else y
+        metadata = own_metadata if metadata is None else metadata
+        X, sfreq, ch_names, tmin = epochs.X, epochs.sfreq, epochs.ch_names, epochs.tmin
     if (X is None) == (covariances is None):
         raise InputError("make_dataset takes either X or covariances")
     data = np.asarray(covariances if X is None else X)
@@ -76,12 +101,27 @@ def make_dataset(
     return dataset
 
 
+def domain_of_epochs(given: Any) -> tuple[Domain, Any]:
+    """The good EEG channels of ``mne.Epochs``, labelled with their events; and the metadata."""
+    epochs = given.copy().load_data().pick("eeg", exclude="bads")
+    names = {code: label for label, code in epochs.event_id.items()}
+    domain = Domain(
+        y=[names[code] for code in epochs.events[:, 2]],
+        ch_names=epochs.ch_names,
+        X=epochs.get_data(units="uV"),
+        sfreq=epochs.info["sfreq"],
+        tmin=epochs.tmin,
+    )
+    return domain, epochs.metadata
+
+
 def _columns(metadata: Any, n_trials: int) -> dict[str, np.ndarray]:
     given = {} if metadata is None else {str(key).lower(): metadata[key] for key in metadata}
     if given and not given.keys() & _COLUMNS.keys():
         raise InputError(f"metadata needs a subject, session or task column; it has {list(given)}")
     columns = {}
-    for name, default in _COLUMNS.items():
+    blocks = {"block": ""} if "block" in given else {}
+    for name, default in (_COLUMNS | blocks).items():
         values = np.asarray(given.get(name, default), dtype=object)
         if values.shape not in ((), (n_trials,)):
             raise InputError(f"metadata has {values.size} {name} values for {n_trials} trials")
@@ -97,6 +137,10 @@ class _ArrayDataset(Dataset):
         self._columns = columns
         self.tasks = tuple(dict.fromkeys(columns["task"].tolist()))
 
+    def _reading(self, task: str) -> dict[str, Any]:
+        """How a decoder that was fitted on these trials is to take new ones."""
+        return {"filtered": self._everything.filtered}
+
     def subjects(self) -> list[str]:
         return _in_order(self._columns["subject"])
 
@@ -108,7 +152,8 @@ class _ArrayDataset(Dataset):
             rows = own & (sessions == session)
             X, C = (None if data is None else data[rows] for data in (whole.X, whole.covariances))
             y = np.asarray(whole.y)[rows]
-            domains.append(replace(whole, session=session, y=y, X=X, covariances=C))
+            blocks = self._columns["block"][rows] if "block" in self._columns else None
+            domains.append(replace(whole, session=session, y=y, X=X, covariances=C, blocks=blocks))
         return domains
 
 

@@ -10,9 +10,24 @@ _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
 def channel_name(name: str) -> str:
-    """The standard spelling of an electrode: ``C3..``, ``EEG C3-REF`` and ``c3`` give ``C3``.
+    """The standard spelling of an electrode.
 
     Names outside the 10-05 system lose the same decorations and are put in upper case.
+
+    Parameters
+    ----------
+    name : str
+        As a file has it.
+
+    Returns
+    -------
+    str
+        The same for every spelling of one electrode, and for its old and new 10-20 names.
+
+    Examples
+    --------
+    >>> [channel_name(name) for name in ("C3..", "EEG FP1-REF", "cz", "T3")]
+    ['C3', 'Fp1', 'Cz', 'T7']
     """
     bare = _REFERENCE.sub("", _PREFIX.sub("", str(name).strip())).strip(". ").upper()
     match = _TEN_FIVE.fullmatch(_RENAMED.get(bare, bare))

@@ -1,7 +1,8 @@
 """The covariance matrix that suits each paradigm."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,11 +15,29 @@ MAX_STACKED_ROWS = 160
 
 
 def covariances(X: np.ndarray, context: Context | None = None) -> np.ndarray:
-    """One OAS-shrunk covariance per trial: (trials, channels, times) to (trials, n, n).
+    """One OAS-shrunk covariance per trial, as the engine computes it.
 
     For SSVEP, 1 Hz bands around the frequencies that the classes are named after are stacked as
     extra channels. If the context says that ``X`` holds covariances already, they are returned
     as they are, with just enough added to the diagonal of a singular one.
+
+    Parameters
+    ----------
+    X : array (trials, channels, times)
+        Filtered trials.
+    context : Context, optional
+        What the trials are. Without it, they are taken for plain time series.
+
+    Returns
+    -------
+    array (trials, n, n)
+        ``n`` is the number of channels, except for SSVEP.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> covariances(np.random.default_rng(0).normal(size=(5, 3, 200))).shape
+    (5, 3, 3)
     """
     if context is not None and context.sfreq is None:
         return _positive_definite(X)
@@ -27,9 +46,19 @@ def covariances(X: np.ndarray, context: Context | None = None) -> np.ndarray:
     return _oas(X)
 
 
-def fit_xdawn(
-    domains: Iterable[tuple[np.ndarray, np.ndarray]],
-) -> Callable[[np.ndarray], np.ndarray]:
+@dataclass(frozen=True, eq=False)
+class XdawnCovariances:
+    """Turns trials into the covariances of their filtered signals beside each class's response."""
+
+    filters: np.ndarray
+    prototypes: np.ndarray
+
+    def __call__(self, trials: np.ndarray) -> np.ndarray:
+        prototypes = np.broadcast_to(self.prototypes, (len(trials), *self.prototypes.shape))
+        return _oas(np.concatenate([prototypes, self.filters @ trials], axis=1))
+
+
+def fit_xdawn(domains: Iterable[tuple[np.ndarray, np.ndarray]]) -> XdawnCovariances:
     """Learn xDAWN covariances, which carry the shape of an event-related potential.
 
     Only sums are kept of each domain's trials and labels.
@@ -48,12 +77,7 @@ def fit_xdawn(
     n_filters = max(1, min(4, evoked.shape[1] // 2))
     xdawn = Xdawn(nfilter=n_filters, baseline_cov=total / counts.total())
     xdawn.fit(evoked, np.array(list(sums)))
-
-    def transform(trials: np.ndarray) -> np.ndarray:
-        prototypes = np.broadcast_to(xdawn.evokeds_, (len(trials), *xdawn.evokeds_.shape))
-        return _oas(np.concatenate([prototypes, xdawn.transform(trials)], axis=1))
-
-    return transform
+    return XdawnCovariances(xdawn.filters_, xdawn.evokeds_)
 
 
 def _oas(X: np.ndarray) -> np.ndarray:

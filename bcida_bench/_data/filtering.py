@@ -13,28 +13,76 @@ def bandpass(
 ) -> np.ndarray:
     """Filter along the last axis as MOABB does: Butterworth, order 4, forwards and backwards.
 
-    A low edge of 0, or a high edge at or above the Nyquist frequency, leaves that side open. With
-    ``causal`` it runs forwards only, starting as if the first sample had always been there.
+    Parameters
+    ----------
+    X : array (..., times)
+        A continuous recording, or trials.
+    sfreq : float
+        Samples per second.
+    band : (float, float)
+        The pass band in Hz. A low edge of 0, or a high edge at or above the Nyquist frequency,
+        leaves that side open.
+    causal : bool
+        Run forwards only, starting as if the first sample had always been there.
+
+    Returns
+    -------
+    array
+        Of the same shape as ``X``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> drift = np.linspace(0, 100, 1000)
+    >>> bool(np.abs(bandpass(drift, 250, (8, 32))).max() < 0.01)
+    True
     """
-    from scipy.signal import butter, sosfilt, sosfilt_zi, sosfiltfilt
+    from scipy.signal import sosfiltfilt
+
+    if causal:
+        return CausalFilter(sfreq, band)(X)
+    sos = _design(sfreq, band)
+    if sos is None:
+        return np.asarray(X, dtype=float)
+    low, high = band
+    ringing = int(4 * sfreq / min(low or high, high - low))
+    return sosfiltfilt(sos, X, padlen=min(ringing, X.shape[-1] - 1))
+
+
+class CausalFilter:
+    """The forward filter of ``bandpass``, for a signal that may come in pieces."""
+
+    def __init__(self, sfreq: float, band: tuple[float, float]) -> None:
+        self._sos = _design(sfreq, band)
+        self._state: np.ndarray | None = None
+
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        from scipy.signal import sosfilt, sosfilt_zi
+
+        X = np.asarray(X, dtype=float)
+        if self._sos is None or not X.shape[-1]:
+            return X
+        if self._state is None:
+            shape = len(self._sos), *[1] * (X.ndim - 1), 2
+            self._state = sosfilt_zi(self._sos).reshape(shape) * X[..., :1]
+        filtered, self._state = sosfilt(self._sos, X, zi=self._state)
+        return np.asarray(filtered)
+
+
+def _design(sfreq: float, band: tuple[float, float]) -> np.ndarray | None:
+    """Second-order sections; ``None`` if the band lets everything through."""
+    from scipy.signal import butter
 
     low, high = band
     if low >= sfreq / 2:
         raise InputError(f"a band from {low:g} Hz needs a rate above {2 * low:g}, got {sfreq:g} Hz")
     if low > 0 and high < sfreq / 2:
-        sos = butter(4, band, "bandpass", fs=sfreq, output="sos")
-    elif low > 0:
-        sos = butter(4, low, "highpass", fs=sfreq, output="sos")
-    elif high < sfreq / 2:
-        sos = butter(4, high, "lowpass", fs=sfreq, output="sos")
-    else:
-        return np.asarray(X, dtype=float)
-    if causal:
-        X = np.asarray(X, dtype=float)
-        at_rest = sosfilt_zi(sos).reshape(len(sos), *[1] * (X.ndim - 1), 2) * X[..., :1]
-        return np.asarray(sosfilt(sos, X, zi=at_rest)[0])
-    ringing = int(4 * sfreq / min(low or high, high - low))
-    return sosfiltfilt(sos, X, padlen=min(ringing, X.shape[-1] - 1))
+        return butter(4, band, "bandpass", fs=sfreq, output="sos")
+    if low > 0:
+        return butter(4, low, "highpass", fs=sfreq, output="sos")
+    if high < sfreq / 2:
+        return butter(4, high, "lowpass", fs=sfreq, output="sos")
+    return None
 
 
 def narrow_bands(X: np.ndarray, sfreq: float, centres: Sequence[float]) -> Iterator[np.ndarray]:

@@ -35,7 +35,7 @@ class Loader:
         self.cache = cache
         self.pool = pool
         self._known: dict[tuple[int, str, str, Preprocessing], list[DomainInfo]] = {}
-        self._code_keys: dict[type, str] = {}
+        self._codes: dict[type, Code] = {}
 
     def domains(
         self,
@@ -85,14 +85,16 @@ class Loader:
     def _holds(self, domain: DomainInfo) -> bool:
         return domain.key in self.cache and domain.marks_key in self.cache
 
+    def _code_of(self, dataset: Dataset) -> Code:
+        """One for each class, as finding its key reads all its sources."""
+        kind = type(dataset)
+        return self._codes.setdefault(kind, Code(kind))
+
     def _index_key(self, request: LoadRequest) -> str | None:
         signature = request.dataset.signature(request.subject)
         if signature is None:
             return None
-        kind = type(request.dataset)
-        if kind not in self._code_keys:
-            self._code_keys[kind] = Code(kind).key
-        code = self._code_keys[kind], core_key("_data")
+        code = self._code_of(request.dataset).key, core_key("_data")
         try:
             identity = signature, request.subject, request.task, request.preprocessing
             return "index/" + digest(code, identity)
@@ -112,7 +114,9 @@ class Loader:
         download(requests, self.pool.progress)
         keys = [self._index_key(request) for request in requests]
         tasks = [
-            Task(Watched(partial(_load, r, key, self.cache), [Code(type(r.dataset))], files=False))
+            Task(
+                Watched(partial(_load, r, key, self.cache), [self._code_of(r.dataset)], files=False)
+            )
             for r, key in zip(requests, keys, strict=True)
         ]
         # A dataset without a signature may hold all its trials in memory: do not copy it about.

@@ -3,7 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from bcida_bench._contract.dataset import Dataset
+from bcida_bench._contract.errors import count
 from bcida_bench._data.collection import Collection
 from bcida_bench._report.cells import Cell, Table, header_cells
 from bcida_bench._report.plain import grid, heading, listing, paragraph
@@ -42,6 +45,9 @@ def describe(dataset: Dataset, collection: Collection) -> Contents:
         ("channels", _counted(list(context.ch_names))),
         ("classes", ", ".join(f"{name} ({totals[name]:,})" for name in context.classes)),
         ("trials", trials),
+        ("dropped", _dropped(collection)),
+        ("overlap", _overlap(collection)),
+        ("blocks", _blocks(collection)),
         ("licence", dataset.license),
         ("citation", dataset.citation),
     ]
@@ -63,6 +69,25 @@ def render_contents(contents: Contents) -> str:
         listing("warning", contents.warnings),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+def _dropped(collection: Collection) -> str:
+    reasons = sum((Counter(domain.dropped) for domain in collection.domains), Counter[str]())
+    return ", ".join(f"{number:,} {reason}" for reason, number in reasons.most_common())
+
+
+def _overlap(collection: Collection) -> str:
+    n_trials = sum(len(np.unique(domain.overlaps)) for domain in collection.domains)
+    return f"{n_trials:,} trials share samples with others of their session" if n_trials else ""
+
+
+def _blocks(collection: Collection) -> str:
+    counts = [len(np.unique(d.blocks)) for d in collection.domains if d.blocks is not None]
+    return (
+        f"{count(sum(counts), 'unbroken stretch', 'unbroken stretches')} of one class"
+        if counts
+        else ""
+    )
 
 
 def _counted(names: list[str]) -> str:

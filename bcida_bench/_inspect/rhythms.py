@@ -1,4 +1,4 @@
-"""What tells the classes of imagery and SSVEP apart: power spectra and CSP patterns."""
+"""What tells classes apart that differ in their rhythms: power spectra and CSP patterns."""
 
 from functools import partial
 
@@ -19,7 +19,7 @@ from bcida_bench._report.canvas import Plot
 from bcida_bench._report.wording import some
 from bcida_bench._runs.record import DOMAIN_KEYS
 
-CHANNELS = {"imagery": ("C3", "Cz", "C4"), "ssvep": ("O1", "Oz", "O2")}
+CHANNELS = {"imagery": ("C3", "Cz", "C4"), "ssvep": ("O1", "Oz", "O2"), "state": ("Fz", "Cz", "Pz")}
 MAX_CLASSES = 7
 MAX_PATTERN_CLASSES = 4
 MAX_PATTERN_DOMAINS = 12
@@ -43,10 +43,12 @@ def rhythm_plots(collection: Collection, simulated: bool) -> list[Plot]:
             note += f" The data has none of {some(list(usual))}, so these are its first channels."
         if len(classes) > MAX_CLASSES:
             note += f" The first {MAX_CLASSES} of {len(classes)} classes."
-        title = f"Class spectra at {some(channels)}" + f", task {task}" * (len(tasks) > 1)
+        title = f"Class spectra at {some(channels)}"
+        if len(tasks) > 1:
+            title += f", task {task}"
         draw = partial(_spectra, collection, domains, channels, classes[:MAX_CLASSES])
         plots.append(Plot(f"spectra-{i}", title, note, simulated, draw))
-    if context.paradigm == "imagery" and (chosen := _pattern_domains(collection)):
+    if context.paradigm != "ssvep" and (chosen := _pattern_domains(collection)):
         note = (
             "For each class, the pattern that loses most power in it, fitted in "
             f"{len(chosen)} of {count(len(collection.domains), 'domain')}. Scale and sign are "

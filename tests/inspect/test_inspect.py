@@ -96,6 +96,7 @@ def test_the_t_map_is_scipys_and_finds_a_planted_potential():
     assert "b against a, largest at Pz, 300 ms" in potential_plots(collection, False)[1].note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
@@ -128,6 +129,17 @@ def test_the_page_of_one_recording_with_a_flat_channel(paradigm):
     X[:, 1] = 0
     page = page_of(dataset_of(X, y, metadata, paradigm=paradigm))
     assert "It takes two domains" in page and len(titles(page)) >= 4
+
+
+def test_the_page_of_overlapping_windows_of_mental_states():
+    signal = 10 * np.random.default_rng(0).standard_normal((2, 3, 2000))
+    X = np.array([block[:, at : at + 200] for block in signal for at in range(0, 1801, 100)])
+    y, names = np.repeat(["rest", "work"], 19), ["Fz", "Cz", "Pz"]
+    metadata = {"subject": [1] * 38, "block": y}
+    dataset = make_dataset(X, y, metadata, sfreq=100, ch_names=names, paradigm="state")
+    facts = dict(describe(dataset, open_collection(dataset)).facts)
+    assert facts["overlap"].startswith("38 ") and facts["blocks"].startswith("2 ")
+    assert {"Class spectra at Fz, Cz and Pz", "CSP patterns"} <= set(titles(page_of(dataset)))
 
 
 def test_the_page_of_one_channel_and_one_class():
