@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.errors import count
 from bcida_bench._report import findings
 from bcida_bench._report.cells import Cell, Table
 from bcida_bench._report.escaping import printable
@@ -58,7 +58,7 @@ class Display:
 
 def displays(board: Board, records: list[ExhibitRecord]) -> dict[str, Display]:
     """By method, in the order of the board."""
-    key = BoardKey.of(board.record)._asdict()
+    key = board.key._asdict()
     own = [r for r in records if all(r["fold"].get(name) == key[name] for name in key)]
     found = {}
     for method in board.table.index:
@@ -151,11 +151,12 @@ def value_table(board: Board, method: str, display: Display, name: str) -> Table
         for fold, row in display.values.items()
     ]
     headers = [
-        Cell(title, "name" * any(row[i].is_text for row in rows))
+        Cell(title, "name" if any(row[i].is_text for row in rows) else "")
         for i, title in enumerate(["fold", *shown])
     ]
     long = [(method, fold, *item) for fold, row in display.values.items() for item in row.items()]
-    more = f" The exported CSV has {len(titles) - len(shown)} more values." * (titles != shown)
+    n_more = len(titles) - len(shown)
+    more = f" The exported CSV has {count(n_more, 'more value')}." if n_more else ""
     return Table(
         name=name,
         title=f"What {method} reports",

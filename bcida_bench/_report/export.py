@@ -12,7 +12,7 @@ from bcida_bench._report.overview import lay_out, overview_table
 from bcida_bench._report.sections import build_sections
 from bcida_bench._runs.tables import RunTables
 from bcida_bench._stats.analysis import analyse
-from bcida_bench._stats.summary import summarise_boards
+from bcida_bench._stats.summary import summarise_study
 
 FIGURE_FORMATS = ("svg", "pdf")
 #: A float cannot break across pages, so a longer table becomes several.
@@ -30,12 +30,11 @@ def export_files(results: RunTables, formats: Sequence[str]) -> dict[str, bytes]
         tables = [*section.tables, *section.details]
         files.update(_files(section.name, section.every_plot, tables, formats))
     if len(analysis.boards) > 1:
-        stem = (
-            "simulated-boards" if any(b.record["simulated"] for b in analysis.boards) else "boards"
-        )
+        stem = "simulated-boards" if any(b.simulated for b in analysis.boards) else "boards"
         files.update(_files(stem, [], [overview_table(lay_out(analysis.boards))], formats))
     if "csv" in formats:
-        files["tables/summary.csv"] = _csv(summarise_boards(analysis.every_board)).encode()
+        summary = summarise_study(analysis.every_board, analysis.study)
+        files["tables/summary.csv"] = _csv(summary).encode()
     return files
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from bcida_bench._report import canvas
 from bcida_bench._report.canvas import BLUE, GREY, INK, LINE, PALE, VERMILION
-from bcida_bench._report.findings import metric_name
+from bcida_bench._report.wording import metric_label
 from bcida_bench._stats.board import Board
 from bcida_bench._stats.inference import TOLERANCE
 
@@ -27,7 +27,7 @@ def ranking(board: Board, chance: float | None) -> Figure:
     _estimates(axes, table.to_numpy(), BLUE)
     if chance is not None:
         _chance(axes, chance)
-    axes.set_xlabel(f"{metric_name(board)} (%)")
+    axes.set_xlabel(metric_label(board.metric))
     return axes.figure
 
 
@@ -85,8 +85,10 @@ def with_and_without(board: Board, method: str, chance: float | None) -> Figure:
     before, after = 100 * scores.loc[order.index, [twin, method]].to_numpy().T
     worse = order.to_numpy() < -TOLERANCE
     if len(order) > MAX_NAMED_SUBJECTS:
-        return _against_twin(before, after, worse, method, twin)
-    names = [f"without: {twin}", f"with: {method}", *["with, and harmed"] * int(worse.any())]
+        return _against_twin(before, after, worse, method, twin, board.metric)
+    names = [f"without: {twin}", f"with: {method}"]
+    if worse.any():
+        names.append("with, and harmed")
     axes = canvas.row_frame(
         list(order.index),
         pitch=0.17,
@@ -101,13 +103,13 @@ def with_and_without(board: Board, method: str, chance: float | None) -> Figure:
     ]
     if chance is not None:
         _chance(axes, chance)
-    axes.set_xlabel(f"{metric_name(board)} (%)")
+    axes.set_xlabel(metric_label(board.metric))
     canvas.key(axes, handles[: len(names)], names)
     return axes.figure
 
 
 def _against_twin(
-    before: np.ndarray, after: np.ndarray, worse: np.ndarray, method: str, twin: str
+    before: np.ndarray, after: np.ndarray, worse: np.ndarray, method: str, twin: str, metric: str
 ) -> Figure:
     names = ["helped or level", "harmed"]
     axes = canvas.frame(2.4, left=0.6, right=0.5, bottom=0.42 + canvas.key_height(names))
@@ -119,8 +121,9 @@ def _against_twin(
         *axes.plot(before[worse], after[worse], "D", color=VERMILION, ms=3.5, **style),
     ]
     axes.set(xlim=limits, ylim=limits)
-    axes.set_xlabel(f"Without: {canvas.shorten(twin, 30)} (%)")
-    axes.set_ylabel(f"With: {canvas.shorten(method, 30)} (%)")
+    axes.text(0.03, 0.97, metric_label(metric), va="top", color=GREY, transform=axes.transAxes)
+    axes.set_xlabel(f"Without: {canvas.shorten(twin, 30)}")
+    axes.set_ylabel(f"With: {canvas.shorten(method, 30)}")
     canvas.key(axes, handles, names)
     return axes.figure
 
@@ -150,7 +153,7 @@ def cost(board: Board) -> Figure:
     beaten = ((seconds < seconds[:, None]) & (scores >= scores[:, None])).any(axis=1)
     axes.plot(seconds[beaten], scores[beaten], "o", mfc="white", mec=GREY)
     axes.plot(seconds[~beaten], scores[~beaten], "o", color=BLUE)
-    axes.set(xlabel="Seconds per fold", ylabel=f"{metric_name(board)} (%)")
+    axes.set(xlabel="Seconds per fold", ylabel=metric_label(board.metric))
     return axes.figure
 
 

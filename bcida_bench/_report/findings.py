@@ -6,21 +6,22 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import count
-from bcida_bench._report.wording import decimal, marked, p_clause, percent, some
-from bcida_bench._runs.record import DOMAIN_KEYS
+from bcida_bench._report.wording import decimal, marked, metric_label, p_clause, percent, some
 from bcida_bench._stats import inference
 from bcida_bench._stats.across import Combination
 from bcida_bench._stats.analysis import Analysis
 from bcida_bench._stats.board import Board
 from bcida_bench._stats.calibration import Curve
 from bcida_bench._stats.chance import Chance
+from bcida_bench._stats.comparison import Comparison
 from bcida_bench._stats.inference import ALPHA, MIN_SUBJECTS
+from bcida_bench._stats.study import Scope, Study
 
 WORST_SUBJECTS = 3
 FOUR_IN_FIVE = "four times in five"
 NOTHING_SEEN = "There was nothing to adapt to under access none"
-_METRIC_NAMES = {"roc_auc": "ROC-AUC", "f1": "F1"}
 
 Outcome = Literal[
     "helped",
@@ -32,6 +33,8 @@ Outcome = Literal[
     "recentring",
     "calibration",
     "conditions",
+    "ceiling",
+    "missing",
     "try next",
     "caution",
     "no result",
@@ -46,20 +49,19 @@ class Finding:
     detail: str = ""
 
 
-def metric_name(board: Board) -> str:
-    metric = board.record["metric"]
-    return _METRIC_NAMES.get(metric, metric.replace("_", " ").capitalize())
+NO_RESULT = Finding("no result", "No method completed every fold, so none is ranked.")
 
 
-def board_name(board: Board) -> str:
-    return marked(f"{board.record['dataset']}: {board.protocol}", board.record["simulated"])
+def board_name(board: Board, without: Collection[str] = ()) -> str:
+    name = f"{board.key.dataset}: {board.key.label(without=['dataset', *without])}"
+    return marked(name, board.simulated)
 
 
 def board_facts(board: Board, chance: Chance | None) -> str:
     """What the scores are, and what guessing would give."""
     if board.scores.empty:
         return ""
-    facts = f"{metric_name(board)} (%), {count(board.n_subjects, 'subject')}."
+    facts = f"{metric_label(board.metric)}, {count(board.n_subjects, 'subject')}."
     if chance is not None:
         facts += (
             f" Chance is {percent(chance.level)}; on {chance.trials.median():.0f} trials, a "
@@ -68,37 +70,43 @@ def board_facts(board: Board, chance: Chance | None) -> str:
     return facts
 
 
-def verdict(board: Board) -> Finding:
-    """Whether adaptation helped; failing any method with a twin, who leads."""
+def asked_about(board: Comparison) -> pd.DataFrame:
+    """The rows that have a gain over a twin; those of controls only if no other has one."""
+    gains = board.table.loc[board.gains.index]
+    return gains[gains["requested"]] if gains["requested"].any() else gains
+
+
+def verdict(board: Comparison, study: Study) -> Finding:
+    """Whether adaptation helped on one board of a study; failing any gain to judge, who leads."""
     if board.scores.empty:
-        return Finding("no result", "No method completed every fold, so none is ranked.")
+        return NO_RESULT
     if board.gains.empty:
         caution = "" if board.testable else f" {too_few(board.n_subjects)}."
         return Finding("ranking", leader(board) + caution, _detectable_lead(board))
-    gains = board.table.loc[board.gains.index]
-    if not board.gains.to_numpy().any():
+    gains = asked_about(board)
+    by_subject = board.gains.loc[gains.index]
+    if not by_subject.to_numpy().any():
         only = gains.iloc[0]
         ties = (
             f"{only.name} ties with {only.twin}" if len(gains) == 1 else "all tie with their twins"
         )
         start = "Adaptation made no difference" if sees_target(board) else NOTHING_SEEN
         return Finding("unclear", f"{start}: {ties} on every subject.")
-    found = _adaptation(gains, board.n_subjects)
-    varied = gains.loc[board.gains.std(axis=1) > inference.TOLERANCE, "gain"]
+    found = _adaptation(board, gains, study)
+    varied = gains.loc[by_subject.std(axis=1) > inference.TOLERANCE, "gain"]
     if found.outcome == "unclear" and len(varied):
-        size, whose = percent(board.detectable_gain(varied.idxmax())), varied.idxmax()
-        reach = f"This board would find a gain of {size} points by {whose} {FOUR_IN_FIVE}."
+        size, whose = percent(study.detectable_gain(board, varied.idxmax())), varied.idxmax()
+        reach = f"This study would find a gain of {size} points by {whose} {FOUR_IN_FIVE}."
         return replace(found, detail=f"{found.detail} {reach}")
     return found
 
 
-def sees_target(board: Board) -> bool:
+def sees_target(board: Comparison) -> bool:
     """Whether the protocol gives methods anything of the target to adapt to."""
-    record = board.record
-    return bool(record["access"] != "none" or record["calibration"])
+    return bool(board.key.access != Access.NONE or board.key.calibration)
 
 
-def _detectable_lead(board: Board) -> str:
+def _detectable_lead(board: Comparison) -> str:
     if len(board.scores) < 2 or not board.testable or (board.pairs.p < ALPHA).any():
         return ""
     scores = board.scores.to_numpy()
@@ -109,14 +117,14 @@ def _detectable_lead(board: Board) -> str:
     return f"This board would find a lead of {over} {FOUR_IN_FIVE}."
 
 
-def combined_verdict(combination: Combination) -> Finding:
+def combined_verdict(combination: Combination, study: Study) -> Finding:
     table = combination.table
     first = list(table.index[table["mean_rank"] == table["mean_rank"].min()])
     lead = f"Best mean rank: {some(first)} ({decimal(table['mean_rank'].min())})."
     gains = table[table["gain"].notna()].assign(twin="its twin")
     if gains.empty:
         return Finding("ranking", lead)
-    found = _adaptation(gains, combination.n_subjects)
+    found = _adaptation(combination, gains, study)
     return Finding(found.outcome, found.text, f"{found.detail} {lead}")
 
 
@@ -141,27 +149,39 @@ def saving(curve: Curve) -> Finding:
     )
 
 
-def _adaptation(gains: pd.DataFrame, n_subjects: int) -> Finding:
+def _adaptation(scope: Scope, gains: pd.DataFrame, study: Study) -> Finding:
+    gains = gains.assign(study_p=[study.p_value(scope, method) for method in gains.index])
     gains = gains.sort_values("gain", ascending=False, kind="stable")
-    significant = gains[gains["p_value"] < ALPHA]
-    helped, hurt = significant[significant["gain"] > 0], significant[significant["gain"] < 0]
-    several = len(gains) > 1
+    sure, starred = gains[gains["study_p"] < ALPHA], gains[gains["p_value"] < ALPHA]
+    helped, hurt = sure[sure["gain"] > 0], sure[sure["gain"] < 0]
     if len(helped) and len(hurt):
         both = f"{_change(helped.iloc[0])}, but {_change(hurt.iloc[-1])}"
         return Finding("mixed", f"Adaptation both helped and hurt: {both}.")
     outcome: Outcome
-    if len(significant):
+    if len(sure):
         outcome, row = ("helped", helped.iloc[0]) if len(helped) else ("hurt", hurt.iloc[-1])
-        among = f" in {len(significant)} of {len(gains)} methods" * several
+        among = f" in {len(sure)} of {len(gains)} methods" if len(gains) > 1 else ""
         text = f"Adaptation {outcome}{among}: {_change(row)}."
+    elif len(starred):
+        outcome, row = "unclear", starred.loc[starred["study_p"].idxmin()]
+        text = (
+            f"No significant effect: {_change(row)}, but that does not hold when "
+            f"{all_counted(study)}{p_clause(row.study_p)}."
+        )
     else:
-        outcome, row = "untested" if n_subjects < MIN_SUBJECTS else "unclear", gains.iloc[0]
-        start = too_few(n_subjects) if outcome == "untested" else "No significant effect"
-        text = f"{start}{f'. Best of {len(gains)}' * several}: {_change(row)}."
-    return Finding(outcome, text, f"It harmed {row.n_harmed} of {count(n_subjects, 'subject')}.")
+        outcome, row = "untested" if scope.n_subjects < MIN_SUBJECTS else "unclear", gains.iloc[0]
+        start = too_few(scope.n_subjects) if outcome == "untested" else "No significant effect"
+        among = f". Best of {len(gains)}" if len(gains) > 1 else ""
+        text = f"{start}{among}: {_change(row)}."
+    harm = f"It harmed {row.n_harmed} of {count(scope.n_subjects, 'subject')}."
+    return Finding(outcome, text, harm)
 
 
-def leader(board: Board) -> str:
+def all_counted(study: Study) -> str:
+    return f"all {study.n_tests} comparisons of the study are counted"
+
+
+def leader(board: Comparison) -> str:
     """Who has the highest score and, if that can be tested, whether the lead means anything."""
     ranked = board.table.loc[board.scores.index]
     first = list(ranked.index[ranked["rank"] == 1])
@@ -201,7 +221,7 @@ def worst_subjects(board: Board) -> str:
         return ""
     lowest = board.scores.iloc[0].nsmallest(min(WORST_SUBJECTS, board.n_subjects - 1))
     named = some([f"{subject} ({percent(score)})" for subject, score in lowest.items()])
-    return f"{lowest.name} does worst on subject{'s' * (len(lowest) > 1)} {named}."
+    return f"{lowest.name} does worst on {'subjects' if len(lowest) > 1 else 'subject'} {named}."
 
 
 def too_few(n_subjects: int) -> str:
@@ -210,50 +230,11 @@ def too_few(n_subjects: int) -> str:
 
 def _change(row: Any) -> str:
     size = f"{percent(abs(row.gain))} points"
-    if row.p_value < ALPHA:
+    if row.study_p < ALPHA:
         move = f"gains {size} over" if row.gain > 0 else f"loses {size} against"
     else:
         move = f"is {size} {'below' if row.gain < 0 else 'above'}" if row.gain else "ties with"
     return f"{row.name} {move} {row.twin}{p_clause(row.p_value)}"
-
-
-def absences(board: Board, unsaid: Collection[str] = ()) -> list[str]:
-    """Why methods are not ranked and folds not scored: one sentence for each reason.
-
-    Methods in ``unsaid`` are not named for having skipped the whole board.
-    """
-    table, folds = board.table, board.folds
-    causes: dict[tuple[str, str], list[str]] = {}
-    quiet = (table["status"] == "ok") | (table["status"] == "skipped") & table.index.isin(unsaid)
-    for method, row in table[~quiet].iterrows():
-        own = folds[(folds["method"] == method) & (folds["status"] == "failed")]
-        reasons = own["reason"].fillna("").value_counts().index[:3] if len(own) else [row.reason]
-        for reason in reasons:
-            causes.setdefault((row.status, reason), []).append(str(method))
-    lines = [
-        f"{', '.join(methods)} {status}: {reason or 'no score on some folds that others ran'}"
-        for (status, reason), methods in causes.items()
-    ]
-    if (folds["status"] != "skipped").any():
-        ran = folds[folds["method"].isin(table.index[table["status"] != "skipped"])]
-        tried = ran["status"].ne("skipped").groupby([ran[k] for k in DOMAIN_KEYS]).transform("any")
-        for reason, rows in ran[~tried].drop_duplicates(DOMAIN_KEYS).groupby("reason", sort=False):
-            subjects = some(list(rows["subject"].unique()))
-            which = f"{count(len(rows), 'fold')} (subject {subjects})"
-            lines.append(f"{which} not scored for any method: {reason}")
-    return lines
-
-
-def missing_scores(boards: list[Board]) -> list[str]:
-    """The ``absences`` of several boards. To skip only some of them is in a method's nature."""
-    ran = {m for board in boards for m in board.table.index[board.table["status"] != "skipped"]}
-    places: dict[str, str] = {}
-    for board in boards:
-        for text in absences(board, ran):
-            places.setdefault(text, board.record["condition"])
-    return [
-        f"under {condition}, {text}" if condition else text for text, condition in places.items()
-    ]
 
 
 def label_warnings(analysis: Analysis) -> list[str]:
@@ -263,7 +244,7 @@ def label_warnings(analysis: Analysis) -> list[str]:
         for case in chance.inversions if chance else []:
             session = f", session {case.session}" if case.session else ""
             text = f"subject {case.subject}{session} ({percent(case.score)} with {case.method})"
-            cases.setdefault(board.record["dataset"], {}).setdefault(case.subject, text)
+            cases.setdefault(board.key.dataset, {}).setdefault(case.subject, text)
     return [
         f"{dataset}: far below chance: {some(list(found.values()), 5)}. Check for swapped labels."
         for dataset, found in cases.items()

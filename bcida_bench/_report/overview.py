@@ -1,22 +1,24 @@
 """Several boards in one table: methods down, boards across, and each twin under its method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._contract.protocol import BoardKey
-from bcida_bench._report import findings
 from bcida_bench._report.cells import Cell, Table
-from bcida_bench._report.tables import keyed, tone
-from bcida_bench._report.wording import MISSING, marked, percent, points, some
+from bcida_bench._report.tables import dagger_note, keyed, name_cell, tone
+from bcida_bench._report.wording import MISSING, marked, metric_label, percent, points, some
+from bcida_bench._stats.across import order_methods
 from bcida_bench._stats.board import Board
-from bcida_bench._stats.conditions import Stress
+from bcida_bench._stats.comparison import Comparison
+from bcida_bench._stats.conditions import Judged, Stress
 from bcida_bench._stats.inference import ALPHA, MIN_SUBJECTS
 from bcida_bench._stats.summary import summarise_boards
 
-_PARTS = {"access": "access {}", "calibration": "K={}"}
+_STAR = f"*: p < {ALPHA:g}, corrected for the methods of that board"
 #: As many as fit 80 characters beside the names.
 MAX_COLUMNS = 4
 #: The least share of places in the table that should have a board.
@@ -31,65 +33,60 @@ class Overview:
     ----------
     groups : the boards of each group of rows, by the group's title and then by column.
     methods : the methods of each group, less those that would only repeat an earlier group.
-    names : what tells each board from the others.
     scope : what all the boards share.
     """
 
+    boards: Sequence[Board]
     groups: dict[str, dict[str, Board]]
     methods: dict[str, list[str]]
-    names: dict[Board, str]
     scope: str
 
-    def entries(self) -> list[tuple[Board, Any]]:
-        """Each row of a board's table that has a cell of its own."""
-        return [
-            (board, board.table.loc[method])
-            for title, boards in self.groups.items()
-            for method in self.methods[title]
-            for board in boards.values()
-            if method in board.scores.index
-        ]
+
+def board_names(boards: Sequence[Judged]) -> dict[Judged, str]:
+    """What tells each of these boards from the others."""
+    varied = _varied(boards)
+    return {board: _name(board, varied, boards) for board in boards}
 
 
-def lay_out(boards: list[Board]) -> Overview:
-    fields = BoardKey._fields
-    varied = [f for f in fields if len({_part(board, f) for board in boards}) > 1]
+def lay_out(boards: Sequence[Board]) -> Overview:
+    varied = _varied(boards)
     down = _down(boards, varied)
     across = [field for field in varied if field not in down]
     unnamed = "clean" if "condition" in across else "standard" if across else "score"
-    simulated = [board.record["simulated"] for board in boards]
-
-    def name(board: Board, parts: list[str]) -> str:
-        text = ", ".join(filter(None, (_part(board, part) for part in parts)))
-        is_odd = "dataset" in parts and board.record["simulated"] and not all(simulated)
-        return marked(text, is_odd)
-
     groups: dict[str, dict[str, Board]] = {}
     for board in boards:
-        column = name(board, across) or unnamed
-        groups.setdefault(name(board, down), {})[column] = board
+        column = _name(board, across, boards) or unnamed
+        groups.setdefault(_name(board, down, boards), {})[column] = board
     seen: set[tuple[Any, ...]] = set()
     methods = {title: _methods(group, seen) for title, group in groups.items()}
-    shared = [f for f in fields if f not in varied and _part(boards[0], f) != "K=0"]
-    scope = marked(name(boards[0], shared) or count(len(boards), "board"), all(simulated))
-    return Overview(groups, methods, {board: name(board, varied) for board in boards}, scope)
+    shared = boards[0].key.label(without=varied) or count(len(boards), "board")
+    return Overview(boards, groups, methods, marked(shared, all(b.simulated for b in boards)))
 
 
-def _down(boards: list[Board], varied: list[str]) -> list[str]:
+def _varied(boards: Sequence[Comparison]) -> list[str]:
+    return [field for field in BoardKey._fields if _n_distinct(boards, [field]) > 1]
+
+
+def _n_distinct(boards: Sequence[Comparison], fields: list[str]) -> int:
+    return len({tuple(getattr(board.key, field) for field in fields) for board in boards})
+
+
+def _name(board: Comparison, fields: list[str], among: Sequence[Comparison]) -> str:
+    """Only these fields of its label. Where K tells boards apart, K=0 is said too."""
+    text = board.key.label(without=[field for field in BoardKey._fields if field not in fields])
+    if "calibration" in fields and not board.key.calibration:
+        text = f"{text}, K=0" if text else "K=0"
+    is_odd = "dataset" in fields and board.simulated and not all(b.simulated for b in among)
+    return marked(text, is_odd)
+
+
+def _down(boards: Sequence[Board], varied: list[str]) -> list[str]:
     """What makes groups of rows: access, and calibration too if the table is wide or has gaps."""
-
-    def n_distinct(fields: list[str]) -> int:
-        return len({tuple(_part(board, field) for field in fields) for board in boards})
-
     access = ["access"] if "access" in varied and len(varied) > 1 else []
     protocol = [field for field in varied if field in ("access", "calibration", "variant")]
-    columns = n_distinct([field for field in varied if field not in access])
-    has_gaps = len(boards) < FILLED * n_distinct(access) * columns
+    columns = _n_distinct(boards, [field for field in varied if field not in access])
+    has_gaps = len(boards) < FILLED * _n_distinct(boards, access) * columns
     return protocol if has_gaps or (columns > MAX_COLUMNS and protocol != varied) else access
-
-
-def _part(board: Board, field: str) -> str:
-    return _PARTS.get(field, "{}").format(dict(board.record)[field])
 
 
 def _methods(boards: dict[str, Board], seen: set[tuple[Any, ...]]) -> list[str]:
@@ -110,39 +107,43 @@ def _methods(boards: dict[str, Board], seen: set[tuple[Any, ...]]) -> list[str]:
             wanted.append(method)
     twins = set(table.loc[table.index.get_level_values(1).isin(wanted), "twin"])
     has_twin = by_method["gain"].count() > 0
-    places = by_method["rank"].mean().astype(float).sort_values(kind="stable")
-    return [m for m in places.index if m in wanted and (has_twin[m] or m not in twins)]
+    transfers = [board for board in boards.values() if not board.is_ceiling]
+    order = dict.fromkeys([*order_methods(transfers or list(boards.values())).index, *wanted])
+    return [m for m in order if m in wanted and (has_twin[m] or m not in twins)]
 
 
 def overview_table(overview: Overview) -> Table:
     columns = list(dict.fromkeys(column for group in overview.groups.values() for column in group))
-    rows, shown = [], set()
+    boards, rows, shown = overview.boards, [], set()
     for title, group in overview.groups.items():
-        rows += [[Cell(title, "group")]] * bool(title and overview.methods[title])
-        across = [group.get(column) for column in columns]
+        if title and overview.methods[title]:
+            rows.append([Cell(title, "group")])
+        across, own = [group.get(column) for column in columns], list(group.values())
         for method in overview.methods[title]:
-            rows.append([Cell(method, "name"), *(_cell(board, method, True) for board in across)])
-            twins = {b.table["twin"].get(method) for b in group.values()}
-            for twin in (t for t in twins if any(t in b.table.index for b in group.values())):
-                rows.append([Cell(twin, "twin"), *(_cell(board, twin, False) for board in across)])
+            rows.append([name_cell(method, own), *(_cell(b, method, True) for b in across)])
+            twins = {board.table["twin"].get(method) for board in own}
+            for twin in (t for t in twins if any(t in board.table.index for board in own)):
+                name = name_cell(twin, own)._replace(style="twin")
+                rows.append([name, *(_cell(board, twin, False) for board in across)])
             shown |= {method, *twins}
-    boards = list(overview.names)
-    hidden = [m for board in boards for m in board.scores.index if m not in shown]
     scored = [board for board in boards if board.n_subjects] or boards
     sizes = sorted({board.n_subjects for board in scored})
-    metrics = " or ".join(dict.fromkeys(map(findings.metric_name, scored)))
-    note = f"{metrics} (%) of {f'{sizes[0]} to ' * (len(sizes) > 1)}{count(sizes[-1], 'subject')}"
+    metrics = " or ".join(dict.fromkeys(metric_label(board.metric) for board in scored))
+    fewest = f"{sizes[0]} to " if sizes[1:] else ""
+    notes = [f"{metrics} of {fewest}{count(sizes[-1], 'subject')}"]
     if any(len(board.gains) for board in boards):
-        note += ", and the gain over the twin below it: the same pipeline without adaptation"
-        note += f". *: p < {ALPHA:g}, corrected within a board" * (sizes[-1] >= MIN_SUBJECTS)
+        notes[0] += ", and the gain over the twin below it: the same pipeline without adaptation"
+        if sizes[-1] >= MIN_SUBJECTS:
+            notes.append(_STAR)
     if any(_is_repeat(overview, title) for title in overview.groups):
-        note += ". A row that would repeat an earlier one is left out"
-    note += f". Not shown: {count(len(set(hidden)), 'other control')}" * bool(hidden)
+        notes.append("A row that would repeat an earlier one is left out")
+    if hidden := {m for board in boards for m in board.scores.index if m not in shown}:
+        notes.append(f"Not shown: {count(len(hidden), 'other control')}")
     return Table(
         name="overview",
         title="Score and gain on every board",
         scope=overview.scope,
-        note=f"{note}.",
+        note=f"{'. '.join(notes)}. {dagger_note(rows)}".strip(),
         headers=[Cell(text, "name") for text in ["method", *columns]],
         rows=rows,
         data=summarise_boards(boards),
@@ -168,44 +169,48 @@ def _cell(board: Board | None, method: str, with_gain: bool) -> Cell:
 
 
 def _gain(row: Any) -> Cell:
-    return Cell(
-        f"{points(row.gain):>5}{'*' * bool(row.p_value < ALPHA)}", tone(row.gain, row.p_value)
-    )
+    star = "*" if row.p_value < ALPHA else ""
+    return Cell(f"{points(row.gain):>5}{star}", tone(row.gain, row.p_value))
 
 
-def conditions_table(stresses: list[Stress]) -> Table:
+def conditions_table(stresses: Sequence[Stress[Board]]) -> Table:
     """Gains by condition; of several boards, the lowest. A method with no twin shows its score."""
     every = [board for stress in stresses for board in stress.boards]
     table = pd.concat([stress.table for stress in stresses], ignore_index=True)
-    conditions = list(dict.fromkeys(board.record["condition"] for board in every))
+    conditions = list(dict.fromkeys(board.key.condition for board in every))
     paired = table[table["gain"].notna()]
     named = {m for board in every for m in board.table.index[board.table["requested"]]}
     alone = table[table["method"].isin(named - {*paired["method"], *paired["twin"]})]
     rows = []
     for title, part, column in (("gain over the twin", paired, "gain"), ("score", alone, "score")):
-        rows += [[Cell(title, "group")]] * bool(len(part) and len(alone))
+        if len(part) and len(alone):
+            rows.append([Cell(title, "group")])
         for method, own in part.groupby("method", sort=False):
             lowest = own.sort_values(column).drop_duplicates("condition")
             cells = {
                 row.condition: _gain(row) if column == "gain" else Cell(f"{percent(row.score):>5}")
                 for row in lowest.itertuples()
             }
+            # The lowest of the boards that are left would flatter it.
+            for board in every:
+                if (status := board.table["status"].get(method)) in ("failed", "incomplete"):
+                    cells[board.key.condition] = Cell(status, "faint")
             missing = Cell(f"{MISSING:>5}")
-            rows.append([Cell(method, "name"), *(cells.get(c, missing) for c in conditions)])
+            rows.append([name_cell(method, every), *(cells.get(c, missing) for c in conditions)])
     first = stresses[0].boards[0]
-    datasets = some(list(dict.fromkeys(board.record["dataset"] for board in every)))
-    scope = f"{datasets}: {first.protocol if len(stresses) == 1 else count(len(stresses), 'board')}"
-    notes = [
-        "Points above the twin on the same trials." * bool(len(paired)),
-        f"Each cell is the lowest of the {len(stresses)} boards." * (len(stresses) > 1),
-        f"*: p < {ALPHA:g}." * bool(paired["p_value"].count()),
-    ]
+    datasets = some(list(dict.fromkeys(board.key.dataset for board in every)))
+    scope = count(len(stresses), "board") if stresses[1:] else first.key.label(without=["dataset"])
+    notes = ["Points above the twin on the same trials."] if len(paired) else []
+    if stresses[1:]:
+        notes.append(f"Each cell is the lowest of the {len(stresses)} boards.")
+    if paired["p_value"].count():
+        notes.append(f"{_STAR}.")
     data = keyed(table, first, [key for key in BoardKey._fields if key != "condition"])
     return Table(
         name="conditions",
         title=f"{'Gain' if len(paired) else 'Score'} under each condition",
-        scope=marked(scope, any(board.record["simulated"] for board in every)),
-        note=" ".join(filter(None, notes)),
+        scope=marked(f"{datasets}: {scope}", any(board.simulated for board in every)),
+        note=" ".join([*notes, dagger_note(rows)]).strip(),
         headers=[Cell(text or "clean", "name") for text in ["method", *conditions]],
         rows=rows,
         data=data if len(stresses) == 1 else summarise_boards(every),

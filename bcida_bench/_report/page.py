@@ -1,7 +1,7 @@
 """``report.html``: one file, with no script and no request to anywhere."""
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._contract.protocol import BoardKey
 from bcida_bench._report import wording
 from bcida_bench._report.overview import lay_out, overview_table
 from bcida_bench._report.sections import Section, build_sections

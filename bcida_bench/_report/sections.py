@@ -7,15 +7,16 @@ from functools import cache, partial
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import count
-from bcida_bench._contract.protocol import STREAMED
-from bcida_bench._report import exhibit_figures, exhibits, figures, findings, tables
+from bcida_bench._report import exhibit_figures, exhibits, figures, findings, missing, tables
 from bcida_bench._report.canvas import Plot
 from bcida_bench._report.cells import Table
 from bcida_bench._report.escaping import file_stem
 from bcida_bench._report.findings import Finding
 from bcida_bench._report.overview import lay_out, overview_table
-from bcida_bench._report.verdict import over_alignment, under_conditions
+from bcida_bench._report.verdict import gap_closed, over_alignment, under_conditions
+from bcida_bench._report.wording import metric_label
 from bcida_bench._runs.record import ExhibitRecord
 from bcida_bench._runs.tables import RunTables
 from bcida_bench._stats.across import Combination
@@ -24,6 +25,7 @@ from bcida_bench._stats.board import Board, by_board
 from bcida_bench._stats.calibration import Curve
 from bcida_bench._stats.chance import Chance
 from bcida_bench._stats.conditions import Stress
+from bcida_bench._stats.study import Study
 from bcida_bench._stats.trials import confusion_matrices, marked_trials, time_course
 
 #: More lines than this go into another figure.
@@ -72,14 +74,17 @@ def build_sections(results: RunTables, analysis: Analysis) -> list[Section]:
         by_board(results.labels, records),
         strict=True,
     )
-    sections = []
+    sections, study = [], analysis.study
     for board, chance, predictions, labels in parts:
         sections += [_curve_section(c) for c in analysis.curves if c.boards[0] is board]
-        sections += [_stress_section(s) for s in analysis.stresses if s.boards[0] is board]
-        sections.append(_board_section(board, chance, predictions, labels))
+        sections += [_stress_section(s, study) for s in analysis.stresses if s.boards[0] is board]
+        sections.append(_board_section(board, study, chance, predictions, labels))
+        for gap in (gap for gap in analysis.gaps if gap.board is board):
+            sections[-1].verdict += gap_closed([gap])
+            sections[-1].tables.append(tables.gap_table(gap))
         _add_exhibits(sections[-1], board, results.run["exhibits"])
-    sections += [_stress_section(s) for s in analysis.stresses if s.boards[0].record["condition"]]
-    sections += map(_combination_section, analysis.combinations)
+    sections += [_stress_section(s, study) for s in analysis.stresses if s.boards[0].key.condition]
+    sections += [_combination_section(each, study) for each in analysis.combinations]
     taken: set[str] = set()
     for section in sections:
         stem = file_stem(f"{section.title[:50]} {section.subtitle.replace('access ', '')}")
@@ -101,18 +106,19 @@ def _unused(stem: str, taken: set[str]) -> str:
 
 def _board_section(
     board: Board,
+    study: Study,
     chance: Chance | None,
     predictions: pd.DataFrame,
     labels: pd.DataFrame,
 ) -> Section:
     section = Section(
-        title=board.record["dataset"],
-        subtitle=str(board.protocol),
-        simulated=board.record["simulated"],
-        verdict=list(filter(None, [findings.verdict(board), over_alignment(lay_out([board]))])),
+        title=board.key.dataset,
+        subtitle=board.key.label(without=["dataset"]),
+        simulated=board.simulated,
+        verdict=[findings.verdict(board, study), *over_alignment([board], study)],
         cautions=board.record["warnings"],
         tables=[tables.ranking_table(board)],
-        absences=findings.absences(board),
+        absences=missing.absences(board),
     )
     if board.scores.empty:
         return section
@@ -162,13 +168,13 @@ def _board_section(
     # Single trials are many, and are looked at only if a figure of them is drawn.
     trials = cache(partial(marked_trials, board, predictions, labels))
     has_trials = len(labels) and predictions["method"].isin(board.scores.index).any()
-    if has_trials and board.record["access"] in STREAMED:
+    if has_trials and Access(board.key.access).is_streamed:
         course, axes = time_course(trials()), ("Test trial", "Balanced accuracy (%)")
         note = f"{_means(board)} Each point is a stretch of the session."
         for methods in _in_groups(_streaming(board), board) if len(course) else []:
             draw = partial(figures.curves, course, "trial", methods, _twins(board), axes)
             add("over-time", "Accuracy over time", note, draw)
-    note = _means(board) + " A small dot is a subject." * (board.n_subjects > 1)
+    note = f"{_means(board)} A small dot is a subject." if board.n_subjects > 1 else _means(board)
     add("ranking", "Ranking", note, partial(figures.ranking, board, level))
     note = "A filled dot means that no faster method scores as high."
     add("time", "Score against compute time", note, partial(figures.cost, board))
@@ -210,23 +216,24 @@ def _add_exhibits(section: Section, board: Board, records: list[ExhibitRecord]) 
             section.details.append(exhibits.value_table(board, method, display, name))
 
 
-def _stress_section(stress: Stress) -> Section:
+def _stress_section(stress: Stress[Board], study: Study) -> Section:
     """One table and one figure for all conditions; each board's own ranking is folded away."""
     first, table = stress.boards[0], overview_table(lay_out(stress.boards))
+    protocol = first.key.label(without=["dataset", "condition"])
     section = Section(
-        title=first.record["dataset"],
-        subtitle=f"{replace(first.protocol, condition='')}, under conditions of real use",
-        simulated=first.record["simulated"],
-        verdict=under_conditions([stress]),
+        title=first.key.dataset,
+        subtitle=f"{protocol}, under conditions of real use",
+        simulated=first.simulated,
+        verdict=under_conditions([stress], study),
         tables=[replace(table, name="scores", title="Score and gain under each condition")],
     )
-    for board in (board for board in stress.boards if board.record["condition"]):
-        condition = board.record["condition"]
+    for board in (board for board in stress.boards if board.key.condition):
+        condition = board.key.condition
         name, title = f"ranking-{file_stem(condition)}", f"Ranking under {condition}"
         section.details.append(replace(tables.ranking_table(board), name=name, title=title))
-        absences = set(findings.absences(first)) if board is not first else set()
+        absences = set(missing.absences(first)) if board is not first else set()
         section.absences += [
-            f"{condition}: {text}" for text in findings.absences(board) if text not in absences
+            f"{condition}: {text}" for text in missing.absences(board) if text not in absences
         ]
     if stress.table["gain"].count():
         note = f"{_means(first)} In the shaded part, adaptation does harm."
@@ -238,10 +245,9 @@ def _stress_section(stress: Stress) -> Section:
 
 def _curve_section(curve: Curve) -> Section:
     board = curve.boards[-1]
-    record = board.record
     others = dict.fromkeys([*board.scores.index, *curve.points["method"]])
     baseline = [curve.baseline] if curve.baseline else []
-    axes = ("Calibration trials per class", f"{findings.metric_name(board)} (%)")
+    axes = ("Calibration trials per class", metric_label(board.metric))
     controls = _twins(board) | set(baseline)
     groups = _in_groups([method for method in others if method not in baseline], board) or [[]]
     plots = [
@@ -249,29 +255,29 @@ def _curve_section(curve: Curve) -> Section:
             f"curve-{i}" if i > 1 else "curve",
             "Calibration curve",
             f"{_means(board)} Every point has the same test trials.",
-            record["simulated"],
+            board.simulated,
             partial(figures.curves, curve.points, "calibration", group + baseline, controls, axes),
         )
         for i, group in enumerate(groups, 1)
     ]
     return Section(
-        title=record["dataset"],
-        subtitle=f"{replace(board.protocol, calibration=0)}, by calibration size",
-        simulated=record["simulated"],
+        title=board.key.dataset,
+        subtitle=f"{board.key.label(without=['dataset', 'calibration'])}, by calibration size",
+        simulated=board.simulated,
         verdict=[findings.saving(curve)],
         tables=[tables.calibration_table(curve)],
         plots=plots,
     )
 
 
-def _combination_section(combination: Combination) -> Section:
+def _combination_section(combination: Combination, study: Study) -> Section:
     draw = partial(figures.mean_ranks, combination.table["mean_rank"])
     note = "Methods that tie on a dataset share its ranks."
     return Section(
         title=f"Across {len(combination.datasets)} datasets",
         subtitle=combination.scope,
         simulated=combination.simulated,
-        verdict=[findings.combined_verdict(combination)],
+        verdict=[findings.combined_verdict(combination, study)],
         tables=[tables.combination_table(combination)],
         plots=[Plot("ranks", "Mean rank", note, combination.simulated, draw)],
     )

@@ -1,6 +1,6 @@
 """The tables of a report."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,18 +8,31 @@ import pandas as pd
 from bcida_bench._contract.errors import count
 from bcida_bench._report import findings, wording
 from bcida_bench._report.cells import Cell, Table, header_cells
-from bcida_bench._report.wording import MISSING, between, decimal, p_value, percent, points
+from bcida_bench._report.wording import (
+    DAGGER,
+    MISSING,
+    between,
+    decimal,
+    metric_label,
+    p_value,
+    percent,
+    points,
+    whole_percent,
+)
 from bcida_bench._runs.record import BOARD_KEYS
 from bcida_bench._stats.across import Combination
-from bcida_bench._stats.board import ALIGNMENT_COLUMNS, Board
+from bcida_bench._stats.board import Board
 from bcida_bench._stats.calibration import Curve
+from bcida_bench._stats.ceiling import Gap
 from bcida_bench._stats.chance import Chance
+from bcida_bench._stats.comparison import ALIGNMENT_COLUMNS
 from bcida_bench._stats.inference import ALPHA, MIN_SUBJECTS, is_exact
 from bcida_bench._stats.summary import summarise_boards
 
 #: The columns of a ranking that a narrow screen does without, the first first.
 DISPENSABLE = ("score's interval", "time/fold", "twin")
 _TOO_FEW = f"There are too few subjects for a p-value: it takes {MIN_SUBJECTS}."
+_DAGGER_NOTE = f"{DAGGER}: developed on this data."
 
 
 def ranking_table(board: Board) -> Table:
@@ -27,7 +40,7 @@ def ranking_table(board: Board) -> Table:
     rows = []
     for place, (method, row) in enumerate(board.table.iterrows()):
         if row.status != "ok":
-            rows.append([Cell(MISSING), Cell(method, "name"), Cell(_absence(row), "remark")])
+            rows.append([Cell(MISSING), name_cell(method, [board]), Cell(_absence(row), "remark")])
             continue
         paired = row[["gain", "gain_low", "gain_high", "p_value"]]
         if board.gains.empty:
@@ -36,7 +49,7 @@ def ranking_table(board: Board) -> Table:
         rows.append(
             [
                 Cell(str(row["rank"])),
-                Cell(method, "name"),
+                name_cell(method, [board]),
                 Cell(percent(row.score), "best" if leads else ""),
                 *_paired_cells(*paired),
                 _harmed(row, board.n_subjects),
@@ -47,13 +60,15 @@ def ranking_table(board: Board) -> Table:
         )
     names = ["#", "method", "score", "vs leader" if board.gains.empty else "gain", "95% interval"]
     names += ["p", "harmed", "twin", "time/fold", "score's interval"]
-    subjects = count(board.n_subjects, "subject")
-    notes = [
-        f"{findings.metric_name(board)} (%), the mean of {subjects}." * bool(board.n_subjects),
-        "Bold scores are the leading group, which no method beats significantly." * board.testable,
-        ranking_key([board]),
-        _TOO_FEW * (0 < board.n_subjects < MIN_SUBJECTS),
-    ]
+    notes = []
+    if board.n_subjects:
+        subjects = count(board.n_subjects, "subject")
+        notes.append(f"{metric_label(board.metric)}, the mean of {subjects}.")
+    if board.testable:
+        notes.append("Bold scores are the leading group, which no method beats significantly.")
+    notes.append(ranking_key([board]))
+    if 0 < board.n_subjects < MIN_SUBJECTS:
+        notes.append(_TOO_FEW)
     return Table(
         name="ranking",
         title="Ranking",
@@ -75,6 +90,8 @@ def ranking_key(boards: list[Board]) -> str:
         )
     if tested := [board.n_subjects for board in boards if board.testable and len(board.scores) > 1]:
         parts.append(_test_note(max(tested)))
+    if any(board.table["developed_here"].any() for board in boards):
+        parts.append(_DAGGER_NOTE)
     return " ".join(parts)
 
 
@@ -177,7 +194,7 @@ def subject_table(board: Board, chance: Chance | None) -> Table:
         name="subjects",
         title="Every subject",
         scope=findings.board_name(board),
-        note=f"{findings.metric_name(board)} (%), averaged over sessions, seeds and draws. "
+        note=f"{metric_label(board.metric)}, averaged over sessions, seeds and draws. "
         "Guessing passes the chance limit one time in twenty; scores that do not are in italics.",
         headers=header_cells(["subject", "trials", "chance limit", *scores.columns], "subject"),
         rows=rows,
@@ -195,7 +212,7 @@ def calibration_table(curve: Curve) -> Table:
         texts[point.method, point.calibration] += f" ({sign}{round(point.saved, 1):g})"
     ks = sorted(set(data["calibration"]))
     methods = dict.fromkeys(data.sort_values("calibration", ascending=False, kind="stable").method)
-    note = f"{findings.metric_name(board)} (%) with K labelled trials per class. " + (
+    note = f"{metric_label(board.metric)} with K labelled trials per class. " + (
         f"In brackets, any trials saved: how many more per class {curve.baseline} "
         "needs for the same mean score; > if it never gets there."
         if curve.baseline
@@ -204,7 +221,7 @@ def calibration_table(curve: Curve) -> Table:
     return Table(
         name="calibration",
         title="Score and trials saved" if curve.baseline else "Score by calibration size",
-        scope=curve_name(curve),
+        scope=findings.board_name(board, without=["calibration"]),
         note=note,
         headers=header_cells(["method", *(f"K={k}" for k in ks)], "method"),
         rows=[[Cell(m, "name"), *(Cell(texts.get((m, k), MISSING)) for k in ks)] for m in methods],
@@ -212,17 +229,43 @@ def calibration_table(curve: Curve) -> Table:
     )
 
 
-def curve_name(curve: Curve) -> str:
-    board = curve.boards[0]
-    name = f"{board.record['dataset']}: {replace(board.protocol, calibration=0)}"
-    return wording.marked(name, board.record["simulated"])
+def gap_table(gap: Gap) -> Table:
+    rows = [
+        [
+            name_cell(method, [gap.board]),
+            *(Cell(percent(score)) for score in (row.floor, row.score, row.ceiling)),
+            Cell(whole_percent(row.closed)),
+            Cell(
+                MISSING
+                if pd.isna(row.closed_low)
+                else f"[{whole_percent(row.closed_low)}, {whole_percent(row.closed_high)}]"
+            ),
+        ]
+        for method, row in gap.table.iterrows()
+    ]
+    notes = [
+        f"{metric_label(gap.board.metric)} on the sessions that both boards score. The ceiling is "
+        "the twin, trained on the rest of the target's own session."
+    ]
+    if gap.table["closed_low"].isna().any():
+        notes.append("There is no interval where the ceiling is not clearly above the twin.")
+    names = ["method", "twin's score", "score", "ceiling", "gap closed", "95% interval"]
+    return Table(
+        name="ceiling",
+        title="Share of the gap to the within-session ceiling",
+        scope=findings.board_name(gap.board),
+        note=" ".join([*notes, dagger_note(rows)]).strip(),
+        headers=header_cells(names, "method"),
+        rows=rows,
+        data=keyed(gap.table.reset_index(), gap.board),
+    )
 
 
 def combination_table(combination: Combination) -> Table:
     table, n = combination.table, combination.n_subjects
     paired = table["gain"].count()
     rows = [
-        [Cell(method, "name"), Cell(decimal(row.mean_rank)), *_gain_cells(row, n)]
+        [name_cell(method, combination.boards), Cell(decimal(row.mean_rank)), *_gain_cells(row, n)]
         for method, row in table.astype(object).iterrows()
     ]
     note = (
@@ -241,7 +284,7 @@ def combination_table(combination: Combination) -> Table:
             f"Across {len(combination.datasets)} datasets: {combination.scope}",
             combination.simulated,
         ),
-        note=note if paired else f"{note}.",
+        note=f"{note if paired else f'{note}.'} {dagger_note(rows)}".strip(),
         headers=header_cells(["method", "mean rank", *_GAIN_HEADERS], "method"),
         rows=rows,
         data=data,
@@ -264,6 +307,17 @@ def _paired_cells(difference: float, low: float, high: float, p: float) -> list[
     ]
 
 
+def name_cell(method: str, boards: Sequence[Board]) -> Cell:
+    """The name, with a dagger if the method was developed on the data of any of these boards."""
+    is_seen = any(board.table["developed_here"].get(method, False) for board in boards)
+    return Cell(f"{method}{DAGGER}" if is_seen else method, "name")
+
+
+def dagger_note(rows: list[list[Cell]]) -> str:
+    is_used = any(cell.text.endswith(DAGGER) for row in rows for cell in row)
+    return _DAGGER_NOTE if is_used else ""
+
+
 def tone(difference: float, p: float) -> str:
     """The style of a cell that shows a difference."""
     return ("good" if difference > 0 else "bad") if p < ALPHA else ""
@@ -273,11 +327,11 @@ def _test_note(n_subjects: int) -> str:
     if n_subjects < MIN_SUBJECTS:
         return _TOO_FEW
     test = "exact sign-flip test" if is_exact(n_subjects) else "sign-flip test"
-    return f"p and its interval: {test}, corrected for the number of methods."
+    return f"p and its interval: {test}, corrected for the methods of the board."
 
 
 def _gain_note(n_subjects: int) -> str:
-    effect = "d: the mean difference over its standard deviation. " * (n_subjects > 1)
+    effect = "d: the mean difference over its standard deviation. " if n_subjects > 1 else ""
     return effect + _test_note(n_subjects)
 
 

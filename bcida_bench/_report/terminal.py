@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bcida_bench._report import findings, plain, tables
+from bcida_bench._report import findings, missing, plain, tables
 from bcida_bench._report.cells import Table
 from bcida_bench._report.findings import Finding
 from bcida_bench._report.overview import conditions_table, lay_out, overview_table
@@ -46,9 +46,12 @@ class _Screen:
             blocks.append(self.table(overview_table(lay_out(analysis.boards)), more))
         if analysis.stresses:
             table = conditions_table(analysis.stresses)
-            blocks.append(self.table(table, more * (len(analysis.boards) < 2), table.title))
-        told = findings.absences(analysis.boards[0]) if len(analysis.boards) == 1 else []
-        absences = [t for t in findings.missing_scores(analysis.every_board) if t not in told]
+            blocks.append(self.table(table, "" if analysis.boards[1:] else more, table.title))
+        if len(analysis.gaps) == 1:
+            table = tables.gap_table(analysis.gaps[0])
+            blocks.append(self.table(table, title=table.title))
+        told = missing.absences(analysis.boards[0]) if len(analysis.boards) == 1 else []
+        absences = [t for t in missing.missing_scores(analysis.every_board) if t not in told]
         if absences:
             blocks[-1] += self.listing("missing score", absences)
         return blocks
@@ -58,12 +61,14 @@ class _Screen:
         for board in analysis.every_board:
             blocks += self.board(board, chances.get(board))
             if len(analysis.every_board) > 1:
-                blocks.append(self.findings([findings.verdict(board)]))
+                blocks.append(self.findings([findings.verdict(board, analysis.study)]))
         blocks.append(self.text(tables.ranking_key(analysis.every_board)))
         wider = [conditions_table([stress]) for stress in analysis.stresses]
         wider += [tables.calibration_table(curve) for curve in analysis.curves if curve.baseline]
         wider += map(tables.combination_table, analysis.combinations)
-        return blocks + [self.table(table) for table in wider]
+        blocks += [self.table(table) for table in wider]
+        gaps = map(tables.gap_table, analysis.gaps)
+        return blocks + [self.table(t, title=f"{t.scope}: the gap to the ceiling") for t in gaps]
 
     def board(self, board: Board, chance: Chance | None) -> list[Block]:
         table = tables.ranking_table(board)
@@ -74,7 +79,7 @@ class _Screen:
             if len(self.grid(table)) > len(rows) + 1:
                 table = table.without(header)
         lines = self.grid(table)
-        lines += [line for text in findings.absences(board) for line in self.text(text, "  ")]
+        lines += [line for text in missing.absences(board) for line in self.text(text, "  ")]
         head = plain.heading(table.scope, self.width)
         blocks = [head + self.text(findings.board_facts(board, chance)), lines]
         if len(board.over_alignment) > (not self.full):  # the verdict has all of a single row

@@ -4,8 +4,12 @@ import math
 
 import pandas as pd
 
+from bcida_bench._contract.metrics import METRICS
+
 SIMULATED = "SIMULATED DATA"
 MISSING = "-"
+#: After the name of a method whose design saw scores of the same data.
+DAGGER = "†"
 
 
 def _tenths(value: float) -> float:
@@ -13,8 +17,17 @@ def _tenths(value: float) -> float:
     return round(round(100 * float(value), 7), 1) + 0.0
 
 
+def metric_label(metric: str) -> str:
+    """Its name and the scale of ``percent``. One that can be negative is no share of anything."""
+    return f"{METRICS[metric].title} ({'x100' if METRICS[metric].lowest else '%'})"
+
+
 def percent(value: float) -> str:
     return MISSING if pd.isna(value) else f"{_tenths(value):.1f}"
+
+
+def whole_percent(share: float) -> str:
+    return MISSING if pd.isna(share) else f"{round(100 * share)}%"
 
 
 def points(value: float) -> str:
@@ -38,7 +51,8 @@ def p_value(p: float) -> str:
 
 def estimate(value: float, low: float, high: float, p: float) -> str:
     """A paired difference in a sentence, with as much as there is of its interval and test."""
-    return f"{points(value)} {between(low, high) * pd.notna(low)}".strip() + p_clause(p)
+    interval = f" {between(low, high)}" if pd.notna(low) else ""
+    return f"{points(value)}{interval}{p_clause(p)}"
 
 
 def p_clause(p: float) -> str:

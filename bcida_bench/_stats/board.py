@@ -1,23 +1,27 @@
-"""The statistics of one board: one dataset under one protocol."""
+"""From a run's folds to the analysis of each of its boards."""
 
-import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bcida_bench._contract.protocol import BoardKey, Protocol
-from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, MethodRecord, RunRecord
-from bcida_bench._stats import inference
-from bcida_bench._stats.roles import alignment_reference, is_idle, uses_test_trials
-
-ALIGNMENT_COLUMNS = [f"gain_over_alignment{end}" for end in ("", "_low", "_high", "_p_value")]
+from bcida_bench._contract.boards import BoardKey
+from bcida_bench._contract.evaluations import EVALUATIONS
+from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, RunRecord
+from bcida_bench._stats.comparison import Comparison, judge_board
+from bcida_bench._stats.comparison import gain_statistics as gain_statistics
+from bcida_bench._stats.comparison import natural_order as natural_order
+from bcida_bench._stats.roles import (
+    alignment_reference,
+    is_developed_on,
+    is_idle,
+    uses_test_trials,
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
-    """A board's scores by subject, and what follows from them.
+class Board(Comparison):
+    """A board of a run: its comparison, and what only the folds can tell.
 
     Attributes
     ----------
@@ -25,61 +29,24 @@ class Board:
     folds : its rows of ``scores.csv``.
     domains : the score of each ranked method (columns) on each target domain, averaged over seeds
         and draws.
-    scores : the score of each ranked method (rows, best first) for each subject (columns).
-    gains : the same, less the twin's score, for the methods whose twin is ranked too.
-    reference : the label of plain recentring, if it is ranked.
-    pairs : the difference of each two rows of ``scores``; all tests are read from here.
-    table : a row for every method, ranked ones first; ``summarise`` describes the columns.
-        It also has whether a method was ``requested``, whether it ``uses_test_trials``, and whether
-        it is ``idle``: able to use them, but not shown any.
+    by_seed : the score of each ranked method and seed (rows) for each subject (columns).
+    table : it has a row for every method, ranked ones first; ``Results.summary`` describes the
+        columns. It also has whether a method ``uses_test_trials``, whether it is
+        ``idle`` (able to use them, but not shown any) and ``developed_here``.
     """
 
     record: BoardRecord
     folds: pd.DataFrame
     domains: pd.DataFrame
-    scores: pd.DataFrame
-    gains: pd.DataFrame
-    reference: str | None
-    pairs: inference.Contrasts
-    table: pd.DataFrame
+    by_seed: pd.DataFrame
 
     @property
-    def protocol(self) -> Protocol:
-        return BoardKey.of(self.record).protocol
+    def is_ceiling(self) -> bool:
+        """Whether methods learn from the target's own session, so that nothing is transferred."""
+        return EVALUATIONS[self.key.evaluation].splits_target
 
-    @property
-    def n_subjects(self) -> int:
-        return self.scores.shape[1]
-
-    @property
-    def testable(self) -> bool:
-        return self.n_subjects >= inference.MIN_SUBJECTS
-
-    @property
-    def over_alignment(self) -> pd.DataFrame:
-        """The rows of ``table`` that are compared with ``reference``, the best first."""
-        return self.table[self.table["gain_over_alignment"].notna()]
-
-    def detectable_gain(self, method: str) -> float:
-        """The gain over its twin that the board had a good chance of finding for this method."""
-        return inference.detectable(self.gains.to_numpy(), self.gains.index.get_loc(method))
-
-    def pairwise(self) -> pd.DataFrame:
-        """Every pair of ranked methods, the better first."""
-        first, second = np.triu_indices(len(self.scores), 1)
-        values, names = self.scores.to_numpy(), self.scores.index
-        differences = values[first] - values[second]
-        return pd.DataFrame(
-            {
-                "method": names[first],
-                "other": names[second],
-                "difference": self.pairs.mean[first, second],
-                "effect_size": inference.effect_size(differences),
-                "p_value": self.pairs.p[first, second],
-                "difference_low": self.pairs.low[first, second],
-                "difference_high": self.pairs.high[first, second],
-            }
-        )
+    def seeds(self, method: str) -> list[int]:
+        return self.by_seed.loc[method].index.tolist()
 
 
 def by_board(frame: pd.DataFrame, records: list[BoardRecord]) -> list[pd.DataFrame]:
@@ -90,82 +57,78 @@ def by_board(frame: pd.DataFrame, records: list[BoardRecord]) -> list[pd.DataFra
 
 def analyse_boards(scores: pd.DataFrame, run: RunRecord) -> list[Board]:
     parts = zip(run["boards"], by_board(scores, run["boards"]), strict=True)
-    return [_analyse(record, folds, run["methods"]) for record, folds in parts if len(folds)]
+    return [_analyse(record, folds, run) for record, folds in parts if len(folds)]
 
 
-def score_statistics(scores: pd.DataFrame) -> pd.DataFrame:
-    """The mean of each row of (rows, subjects), and its interval within the possible scores."""
-    values = scores.to_numpy(dtype=float)
-    floor = -1 if (values < 0).any() else 0  # kappa can be negative
-    low, high = np.clip(inference.interval(values), floor, 1)
-    return pd.DataFrame({"score": scores.mean(axis=1), "score_low": low, "score_high": high})
-
-
-def gain_statistics(gains: pd.DataFrame, found: inference.Contrasts | None = None) -> pd.DataFrame:
-    """Describe (methods, subjects) gains. Unless ``found`` has their tests, they are one family."""
-    values = gains.to_numpy(dtype=float)
-    found = found or inference.contrasts(values)
-    columns = {
-        "gain": found.mean,
-        "gain_low": found.low,
-        "gain_high": found.high,
-        "effect_size": inference.effect_size(values),
-        "p_value": found.p,
-        "n_harmed": pd.array(inference.harmed(values), dtype="Int64"),
-    }
-    return pd.DataFrame(columns, index=gains.index)
-
-
-def natural_order(name: str) -> list[Any]:
-    """A sort key that puts subject 2 before subject 10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
-
-
-def _analyse(record: BoardRecord, folds: pd.DataFrame, methods: list[MethodRecord]) -> Board:
-    twins = {method["label"]: method["twin"] for method in methods}
-    table = _completeness(folds, record["metric"])
-    table["twin"] = [twins.get(name) for name in table.index]
-    table["requested"] = ~table.index.isin([m["label"] for m in methods if not m["requested"]])
-    adapting = [m["label"] for m in methods if uses_test_trials(m["access"], record["access"])]
-    table["uses_test_trials"] = table.index.isin(adapting)
-    idle = [m["label"] for m in methods if is_idle(m["access"], record["access"])]
-    table["idle"] = table.index.isin(idle)
+def _analyse(record: BoardRecord, folds: pd.DataFrame, run: RunRecord) -> Board:
+    key, metric = BoardKey.of(record), record["metric"]
+    table = _completeness(folds, metric).join(_roles(key, run))
     ranked = table.index[table["status"] == "ok"]
     scored = folds[folds["method"].isin(ranked) & (folds["status"] == "ok")]
-    domains = scored.groupby([*DOMAIN_KEYS, "method"])[record["metric"]].mean().unstack("method")
+    domains = scored.groupby([*DOMAIN_KEYS, "method"])[metric].mean().unstack("method")
     scores = domains.groupby("subject").mean().T.astype(float)
-    rank = pd.Series(inference.ranks(scores.mean(axis=1).to_numpy()), scores.index, dtype="Int64")
-    rank = rank.sort_values(kind="stable")
-    scores = scores.loc[rank.index, sorted(scores.columns, key=natural_order)]
+    by_seed = scored.groupby(["method", "seed", *DOMAIN_KEYS])[metric].mean()
+    by_seed = by_seed.groupby(["method", "seed", "subject"]).mean().unstack("subject")
 
-    paired = [name for name in scores.index if twins.get(name) in set(scores.index) - {name}]
-    gains = scores.loc[paired] - scores.loc[[twins[name] for name in paired]].to_numpy()
-    gains = gains.mask(gains.abs() <= inference.TOLERANCE, 0.0)
-
-    place = scores.index.get_loc
-    with_twin = [(place(name), place(twins[name])) for name in paired]
-    reference = alignment_reference([m for m in methods if m["label"] in scores.index])
-    rivals = [name for name in scores.index if reference not in (None, name) and name in adapting]
-    with_reference = [(place(name), place(reference)) for name in rivals]
-    pairs = inference.compare_rows(scores.to_numpy(), with_twin, with_reference)
-    tied = inference.unbeaten(pairs)
-    if scores.shape[1] < inference.MIN_SUBJECTS:
-        tied = np.full(len(scores), None)
-    standing = score_statistics(scores).assign(
-        rank=rank,
-        tied_with_best=pd.array(tied, dtype="boolean"),
-        seconds=scored.groupby("method")["seconds"].mean().reindex(scores.index),
+    twins = {method["label"]: method["twin"] for method in run["methods"]}
+    reference = alignment_reference([m for m in run["methods"] if m["label"] in scores.index])
+    rivals = dict.fromkeys(table.index[table["uses_test_trials"]], reference)
+    gains, over_reference = (_paired(scores, by_seed, others) for others in (twins, rivals))
+    found = judge_board(
+        key,
+        metric,
+        scores,
+        gains,
+        twins,
+        reference=reference,
+        controls=table.index[~table["requested"]],
+        over_reference=over_reference,
+        simulated=record["simulated"],
     )
-    table = table.join(standing).join(gain_statistics(gains, _picked(pairs, with_twin)))
-    found = _picked(pairs, with_reference)
-    table = table.join(pd.DataFrame(dict(zip(ALIGNMENT_COLUMNS, found, strict=True)), rivals))
-    table = table.sort_values("rank", kind="stable")
-    return Board(record, folds, domains, scores, gains, reference, pairs, table)
+
+    table["twin"] = [twins.get(name) for name in table.index]
+    table["seconds"] = scored.groupby("method")["seconds"].mean()
+    table = table.join(found.table.drop(columns=["twin", "requested"]))
+    table = table.loc[[*found.scores.index, *table.index.difference(ranked, sort=False)]]
+    return Board(
+        **vars(found) | {"table": table},
+        record=record,
+        folds=folds,
+        domains=domains,
+        by_seed=by_seed[found.scores.columns],
+    )
 
 
-def _picked(pairs: inference.Contrasts, places: inference.Pairs) -> inference.Contrasts:
-    rows, columns = np.array(places, dtype=int).reshape(-1, 2).T
-    return inference.Contrasts(*(matrix[rows, columns] for matrix in pairs))
+def _roles(key: BoardKey, run: RunRecord) -> pd.DataFrame:
+    data = [key.dataset, *([run["suite"]["name"]] if run["suite"] else [])]
+    rows = {
+        method["label"]: {
+            "requested": method["requested"],
+            "uses_test_trials": uses_test_trials(method["access"], key.access),
+            "idle": is_idle(method["access"], key.access),
+            "developed_here": is_developed_on(method, data),
+        }
+        for method in run["methods"]
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _paired(
+    scores: pd.DataFrame, by_seed: pd.DataFrame, others: Mapping[str, str | None]
+) -> pd.DataFrame:
+    """Each ranked method less its other one, under the seeds that both ran.
+
+    Merged runs can give them different seeds. A seed that only one of them had would put its luck
+    into the gain; with no seed in common there is no gain.
+    """
+    rows = {}
+    for method in scores.index:
+        other = others.get(method)
+        if other != method and other in scores.index:
+            gain = (by_seed.loc[method] - by_seed.loc[other]).mean()
+            if gain.notna().all():
+                rows[method] = gain[scores.columns].to_numpy()
+    return pd.DataFrame(list(rows.values()), list(rows), scores.columns, dtype=float)
 
 
 def _completeness(folds: pd.DataFrame, metric: str) -> pd.DataFrame:

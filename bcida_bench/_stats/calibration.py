@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bcida_bench._contract.protocol import BoardKey
 from bcida_bench._runs.record import RunRecord
-from bcida_bench._stats.board import Board, score_statistics
+from bcida_bench._stats.board import Board
+from bcida_bench._stats.comparison import score_statistics
 from bcida_bench._stats.inference import TOLERANCE
 
 #: The method that learns from calibration trials alone.
@@ -40,7 +40,7 @@ class Curve:
 
 def calibration_curves(boards: list[Board], run: RunRecord) -> list[Curve]:
     families: list[list[Board]] = []
-    for board in sorted(boards, key=lambda board: board.record["calibration"]):
+    for board in sorted(boards, key=lambda board: board.key.calibration):
         if not board.scores.empty:
             family = next((f for f in families if _differ_in_k_alone(f[0], board)), None)
             if family is None:
@@ -64,7 +64,7 @@ def trials_needed(score: float, ks: np.ndarray, baseline: np.ndarray) -> tuple[f
 
 def _differ_in_k_alone(first: Board, second: Board) -> bool:
     return (
-        len({BoardKey.of(b.record)._replace(calibration=0) for b in (first, second)}) == 1
+        len({b.key._replace(calibration=0) for b in (first, second)}) == 1
         and first.record["settings"] == second.record["settings"]
         and first.record["data_digest"] == second.record["data_digest"]
         and bool(first.scores.columns.isin(second.scores.columns).any())
@@ -72,9 +72,9 @@ def _differ_in_k_alone(first: Board, second: Board) -> bool:
 
 
 def _curve(boards: list[Board], baselines: list[str]) -> Curve:
-    ks = [board.record["calibration"] for board in boards]
+    ks = [board.key.calibration for board in boards]
     scores = pd.concat([b.scores for b in boards], keys=ks, names=["calibration"], join="inner")
-    points = score_statistics(scores).reset_index()
+    points = score_statistics(scores, boards[0].metric).reset_index()
     baseline = next((label for label in baselines if label in set(points["method"])), None)
     rows = []
     if baseline is not None:

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bcida_bench._contract.metrics import METRICS
 from bcida_bench._runs.record import DOMAIN_KEYS
-from bcida_bench._stats.board import Board, natural_order
+from bcida_bench._stats.board import Board
+from bcida_bench._stats.comparison import natural_order
 from bcida_bench._stats.distributions import NORMAL, binomial_quantile
 from bcida_bench._stats.inference import ALPHA
 
 #: With thousands of trials, 47 % is below chance; it is not far below.
 _FAR_BELOW = 0.8
+
+_Moments = tuple[pd.Series, pd.Series]
 
 
 @dataclass(frozen=True)
@@ -48,54 +52,96 @@ def chance(board: Board, labels: pd.DataFrame) -> Chance | None:
 
     ``None`` without scores, and for metrics whose chance level depends on how a method guesses.
     """
-    metric = board.record["metric"]
-    if board.scores.empty or labels.empty or metric not in ("balanced_accuracy", "roc_auc"):
+    if board.scores.empty or labels.empty or board.metric not in _GUESSING:
         return None
-    # Every draw tests much the same trials, so they are counted once.
-    counts = labels.groupby([*DOMAIN_KEYS, "label", "draw"]).size()
-    counts = counts.groupby([*DOMAIN_KEYS, "label"]).mean().unstack("label")
-    domains = _guessing(counts.reindex(board.domains.index), metric)
-    grouped = domains.groupby("subject")
-    subjects = pd.DataFrame(
-        {"level": grouped["level"].mean(), "variance": grouped["variance"].mean() / grouped.size()}
-    ).loc[board.scores.columns]
-
-    found: dict[str, Inversion] = {}
-    for (subject, session, _), method, score in _far_below(board.domains, domains, metric):
-        found[subject] = Inversion(
-            subject, session if grouped.size()[subject] > 1 else "", method, score
-        )
-    for subject, method, score in _far_below(board.scores.T, subjects, metric):
-        found[subject] = Inversion(subject, "", method, score)
+    counts = labels.groupby([*DOMAIN_KEYS, "label", "draw"]).size().groupby([*DOMAIN_KEYS, "label"])
+    # The folds of a session test each trial once. Draws all test much the same trials.
+    counts = counts.sum() if board.is_ceiling else counts.mean()
+    counts = counts.unstack("label").reindex(board.domains.index)
+    subjects = _by_subject(_guessing(counts, board.metric)).loc[board.scores.columns]
     return Chance(
         level=float(subjects["level"].mean()),
-        limits=_quantile(subjects, 1 - ALPHA, metric),
-        trials=grouped["trials"].sum().loc[board.scores.columns],
-        inversions=[found[subject] for subject in sorted(found, key=natural_order)],
+        limits=_quantile(subjects, 1 - ALPHA, board.metric),
+        trials=subjects["trials"],
+        inversions=_inversions(board, counts),
     )
 
 
+def _inversions(board: Board, counts: pd.DataFrame) -> list[Inversion]:
+    """Judged by a metric that ignores the sizes of classes, whichever ranks the board."""
+    metric = "roc_auc" if board.metric == "roc_auc" else "balanced_accuracy"
+    folds = board.folds[board.folds["method"].isin(board.scores.index)]
+    scores = folds.groupby([*DOMAIN_KEYS, "method"])[metric].mean().unstack("method")
+    scores, domains = scores.loc[counts.index].astype(float), _guessing(counts, metric)
+    n_domains = domains.groupby("subject").size()
+    found: dict[str, Inversion] = {}
+    for (subject, session, _), method, score in _far_below(scores, domains, metric):
+        found[subject] = Inversion(
+            subject, session if n_domains[subject] > 1 else "", method, score
+        )
+    by_subject = scores.groupby("subject").mean()
+    for subject, method, score in _far_below(by_subject, _by_subject(domains), metric):
+        found[subject] = Inversion(subject, "", method, score)
+    return [found[subject] for subject in sorted(found, key=natural_order)]
+
+
+def _recalls(counts: pd.DataFrame) -> _Moments:
+    """The mean of one binomial proportion for each class."""
+    level = 1 / counts.count(axis=1)
+    return level, level**2 * (1 - level) * (1 / counts).mean(axis=1)
+
+
+def _mann_whitney(counts: pd.DataFrame) -> _Moments:
+    """Each class against the rest."""
+    trials = counts.sum(axis=1)
+    variance = (trials + 1) / 12 * (1 / (counts * counts.rsub(trials, axis=0))).mean(axis=1)
+    return pd.Series(0.5, counts.index), variance
+
+
+def _largest_class(counts: pd.DataFrame) -> _Moments:
+    """No guess is more often right than the one that always names the largest class."""
+    level = counts.max(axis=1) / counts.sum(axis=1)
+    return level, level * (1 - level) / counts.sum(axis=1)
+
+
+def _no_agreement(counts: pd.DataFrame) -> _Moments:
+    """Kappa, for a guess that names each class as often as it occurs."""
+    trials = counts.sum(axis=1)
+    shares = counts.div(trials, axis=0)
+    agree, cubes = (shares**2).sum(axis=1), (shares**3).sum(axis=1)
+    return 0 * agree, (agree + agree**2 - 2 * cubes) / (trials * (1 - agree) ** 2)
+
+
+#: For each metric, the mean and variance of a guess's score from (domains, classes) trial counts,
+#: and whether that score is a binomial proportion. The others are taken to be normal.
+_GUESSING = {
+    "balanced_accuracy": (_recalls, True),
+    "accuracy": (_largest_class, True),
+    "roc_auc": (_mann_whitney, False),
+    "kappa": (_no_agreement, False),
+}
+
+
 def _guessing(counts: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """The mean and variance of a guess's score, from (domains, classes) trial counts."""
-    trials, n_classes = counts.sum(axis=1), counts.count(axis=1)
-    if metric == "roc_auc":  # the Mann-Whitney statistic, each class against the rest
-        level = pd.Series(0.5, counts.index)
-        variance = (trials + 1) / 12 * (1 / (counts * counts.rsub(trials, axis=0))).mean(axis=1)
-    else:  # the mean of one binomial proportion for each class
-        level = 1 / n_classes
-        variance = level * (1 - level) * (1 / counts).mean(axis=1) / n_classes
-    return pd.DataFrame({"level": level, "variance": variance, "trials": trials})
+    level, variance = _GUESSING[metric][0](counts)
+    return pd.DataFrame({"level": level, "variance": variance, "trials": counts.sum(axis=1)})
+
+
+def _by_subject(domains: pd.DataFrame) -> pd.DataFrame:
+    grouped = domains.groupby("subject")
+    subjects = grouped.agg({"level": "mean", "variance": "mean", "trials": "sum"})
+    return subjects.assign(variance=subjects["variance"] / grouped.size())
 
 
 def _quantile(guess: pd.DataFrame, q: float, metric: str) -> pd.Series:
     level, variance = guess["level"].to_numpy(), guess["variance"].to_numpy()
-    if metric == "roc_auc":
-        values = level + NORMAL.inv_cdf(q) * np.sqrt(variance)
-    else:  # for classes of equal size, n is the number of trials and this is exact
+    if _GUESSING[metric][1]:  # for classes of equal size, n is the number of trials: this is exact
         n = np.round(level * (1 - level) / variance).astype(int)
         cases = zip(n, level, strict=True)
         values = np.array([binomial_quantile(q, k, p) / k for k, p in cases])
-    return pd.Series(values.clip(0, 1), guess.index)
+    else:
+        values = level + NORMAL.inv_cdf(q) * np.sqrt(variance)
+    return pd.Series(values.clip(METRICS[metric].lowest, 1), guess.index)
 
 
 def _far_below(scores: pd.DataFrame, guess: pd.DataFrame, metric: str) -> list[tuple]:

@@ -7,6 +7,7 @@ correction, and importing ``scipy.stats`` would take longer than all the rest of
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ RESAMPLES = 4000
 #: Up to here every way of flipping signs is tried; beyond, ``FLIPS`` of them.
 MAX_EXACT_SUBJECTS = 14
 FLIPS = 10_000
+#: So many of a board's best are compared in all pairs. The rest are compared with the leader.
+ALL_PAIRS = 80
 
 Pairs = Sequence[tuple[int, int]]
 
@@ -71,43 +74,73 @@ def contrasts(differences: np.ndarray) -> Contrasts:
     The correction is Westfall and Young's step-down on the largest t statistic. A subject's signs
     flip in all rows at once, so rows that move together cost little more than one. An interval is
     the mean, give or take the standard error times the t that its row had to pass.
+
+    NaN is a subject that a row does not have. A row with too few for a test is in no family, and
+    gets Student's interval.
     """
-    rows, n = differences.shape
-    missing = np.full(rows, np.nan)
+    has = ~np.isnan(differences)
     differences = np.where(np.abs(differences) > TOLERANCE, differences, 0.0)
-    mean = differences.mean(axis=1) if n else missing
-    if n < MIN_SUBJECTS or rows == 0:
-        return Contrasts(mean, *interval(differences), missing)
-    p, critical = _step_down(differences)
+    n = has.sum(axis=1)
+    result = Contrasts(*np.full((4, len(n)), np.nan))
+    np.divide(differences.sum(axis=1), n, out=result.mean, where=n > 0)
+    for row in np.flatnonzero(n < MIN_SUBJECTS):
+        (result.low[row],), (result.high[row],) = interval(differences[row, has[row]][None])
+    if (tested := n >= MIN_SUBJECTS).any():
+        cells = np.ix_(tested, has[tested].any(axis=0))
+        found = _tested(differences[cells], has[cells], result.mean[tested])
+        result.low[tested], result.high[tested], result.p[tested] = found
+    return result
+
+
+def _tested(differences: np.ndarray, has: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The ends of each row's interval, and its p-value. An absent subject's difference is zero."""
+    n = has.sum(axis=1)
+    p, critical = _step_down(differences, n)
     found = p < ALPHA
-    error = differences.std(axis=1, ddof=1) / np.sqrt(n)
+    error = np.std(differences, axis=1, ddof=1, where=has) / np.sqrt(n)
     # No narrower than Student's interval, as far as that agrees with the test.
-    student = student_quantile(1 - ALPHA / 2, n - 1)
+    student = np.array([student_quantile(1 - ALPHA / 2, int(size) - 1) for size in n])
     agrees = ~found | (np.abs(mean) > student * error)
     critical = np.where(agrees, np.maximum(critical, student), critical)
     reach = max(1.0, np.abs(differences).max())
     low, high = np.clip([mean - critical * error, mean + critical * error], -reach, reach)
-    low, high = np.where(found, low, low.clip(max=0)), np.where(found, high, high.clip(min=0))
-    return Contrasts(mean, low, high, p)
+    return np.where(found, low, low.clip(max=0)), np.where(found, high, high.clip(min=0)), p
 
 
-def _step_down(differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _step_down(differences: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's corrected p-value, and the critical t of the step at which it was decided."""
-    rows, n = differences.shape
     unit = _unit(differences)
-    observed = np.abs(unit.sum(axis=1))
+    observed = _evidence((np.abs(unit.sum(axis=1)) - TOLERANCE).clip(min=0), n)
     order = np.argsort(-observed, kind="stable")
-    null = unit[order] @ _flips(n).T
-    np.abs(null, out=null)
-    for step in range(rows - 2, -1, -1):
+    null = _evidence(unit[order] @ _flips(unit.shape[1]).T, n[order, None])
+    for step in range(len(n) - 2, -1, -1):
         np.maximum(null[step], null[step + 1], out=null[step])
-    p = np.maximum.accumulate(np.mean(null >= observed[order, None] - TOLERANCE, axis=1))
+    p = np.maximum.accumulate(np.mean(null >= observed[order, None], axis=1))
 
     n_found, place = int(np.sum(p < ALPHA)), -int(np.ceil(ALPHA * null.shape[1]))
-    sums = np.partition(null[: n_found + 1], place, axis=1)[:, place]
-    critical = sums * np.sqrt((n - 1) / (n - sums**2).clip(min=TOLERANCE))
     steps = np.argsort(order)
-    return p[steps], critical[np.minimum(steps, n_found)]
+    needed = np.partition(null[: n_found + 1], place, axis=1)[np.minimum(steps, n_found), place]
+    with np.errstate(over="ignore"):
+        critical = np.sqrt((n - 1) * np.expm1(needed / _weight(n)))
+    return p[steps], critical.clip(max=1 / TOLERANCE)
+
+
+def _evidence(sums: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Turn the sums of unit rows, in place, into the square of a normal deviate as rare as their t.
+
+    That puts rows of few and of many subjects on one scale. It is Wallace's approximation,
+    ``weight * log(1 + t**2 / df)``; the test is exact however good that is.
+    """
+    np.square(sums, out=sums)
+    sums /= -n
+    np.log1p(sums.clip(min=1e-14 - 1, out=sums), out=sums)
+    sums *= -_weight(n)
+    return sums
+
+
+def _weight(n: np.ndarray) -> np.ndarray:
+    df = n - 1
+    return df * ((8 * df + 1) / (8 * df + 3)) ** 2
 
 
 def _unit(rows: np.ndarray) -> np.ndarray:
@@ -121,17 +154,21 @@ def detectable(differences: np.ndarray, row: int) -> float:
     The row is simulated, with its own spread, beside the others as they are. Formulas for the
     t-test promise more than sign flips of a few subjects deliver.
     """
-    n = differences.shape[1]
-    flips = _flips(n)[:: len(_flips(n)) // 512 | 1]  # an odd step favours no subject
-    others = np.abs(_unit(np.delete(differences, row, axis=0)) @ flips.T).max(axis=0, initial=0)
-    noise = np.random.RandomState(0).standard_normal((400, n))
-    low, high = 0.0, 40 / np.sqrt(n)
+    has = ~np.isnan(differences)
+    flips = _flips(has.shape[1])
+    flips = flips[:: len(flips) // 512 | 1]  # an odd step favours no subject
+    sizes = has.sum(axis=1, keepdims=True)
+    null = _evidence(_unit(np.nan_to_num(differences)) @ flips.T, sizes)
+    others = np.delete(null, row, axis=0).max(axis=0, initial=0)
+    n, flips = sizes[row], flips[:, has[row]]
+    noise = np.random.RandomState(0).standard_normal((400, flips.shape[1]))
+    low, high = 0.0, 40 / np.sqrt(flips.shape[1])
     for _ in range(12):
         shift = (low + high) / 2
-        own = np.abs(_unit(noise + shift) @ flips.T)
+        own = _evidence(_unit(noise + shift) @ flips.T, n)
         p = np.mean(np.maximum(own, others) >= own[:, :1], axis=1)
         low, high = (low, shift) if np.mean(p < ALPHA) >= POWER else (shift, high)
-    return float(high * differences[row].std(ddof=1))
+    return float(high * np.nanstd(differences[row], ddof=1))
 
 
 @lru_cache(maxsize=4)
@@ -148,17 +185,12 @@ def is_exact(n_subjects: int) -> bool:
     return n_subjects <= MAX_EXACT_SUBJECTS
 
 
-def paired_test(differences: np.ndarray) -> np.ndarray:
-    """The p-values of ``contrasts``."""
-    return contrasts(differences).p
-
-
 def compare_rows(scores: np.ndarray, *planned: Pairs) -> Contrasts:
     """Row i less row j of ``scores``, at [i, j] of each array.
 
     A pair is judged once, so that no two statements about it can disagree: in the first of these
     families that holds it. They are the ``planned`` ones, the leader against the rest, and all
-    pairs. Each is corrected as a whole.
+    pairs of the first ``ALL_PAIRS`` rows. Each is corrected as a whole.
     """
     m, n = scores.shape
     result = Contrasts(*np.full((4, m, m), np.nan))
@@ -166,14 +198,19 @@ def compare_rows(scores: np.ndarray, *planned: Pairs) -> Contrasts:
         return result
     best = int(np.argmin(ranks(scores.mean(axis=1))))
     against_leader = [(best, other) for other in range(m) if other != best]
-    every = [(i, j) for i in range(m) for j in range(i + 1, m)]
+    every = list(combinations(range(min(m, ALL_PAIRS)), 2))
     for family in filter(None, [every, against_leader, *planned[::-1]]):
         i, j = np.array(family).T
-        found = contrasts(scores[i] - scores[j])
-        mirrored = found._replace(mean=0 - found.mean, low=0 - found.high, high=0 - found.low)
-        for matrix, forward, backward in zip(result, found, mirrored, strict=True):
-            matrix[i, j], matrix[j, i] = forward, backward
+        enter(result, family, contrasts(scores[i] - scores[j]))
     return result
+
+
+def enter(pairs: Contrasts, places: Pairs, found: Contrasts) -> None:
+    """Write the tests of these pairs of rows into the matrices, both ways round."""
+    i, j = np.array(places, dtype=int).reshape(-1, 2).T
+    mirrored = found._replace(mean=0 - found.mean, low=0 - found.high, high=0 - found.low)
+    for matrix, forward, backward in zip(pairs, found, mirrored, strict=True):
+        matrix[i, j], matrix[j, i] = forward, backward
 
 
 def unbeaten(pairs: Contrasts) -> np.ndarray:
@@ -181,18 +218,16 @@ def unbeaten(pairs: Contrasts) -> np.ndarray:
     return np.asarray(~((pairs.p < ALPHA) & (pairs.mean > 0)).any(axis=0))
 
 
-def tied_with_best(scores: np.ndarray, *planned: Pairs) -> np.ndarray:
-    """The leading group of these rows. With too few subjects for a test, that is all of them."""
-    return unbeaten(compare_rows(scores, *planned))
-
-
 def effect_size(differences: np.ndarray) -> np.ndarray:
     """Cohen's d for paired data: the mean difference over its standard deviation."""
-    if differences.shape[1] < 2:
-        return np.full(len(differences), np.nan)
-    mean, spread = differences.mean(axis=1), differences.std(axis=1, ddof=1)
-    constant = np.where(np.abs(mean) > TOLERANCE, np.copysign(np.inf, mean), 0.0)
-    return np.divide(mean, spread, out=constant, where=spread > TOLERANCE)
+    sizes = np.full(len(differences), np.nan)
+    enough = np.sum(~np.isnan(differences), axis=1) > 1
+    if enough.any():
+        mean = np.nanmean(differences[enough], axis=1)
+        spread = np.nanstd(differences[enough], axis=1, ddof=1)
+        constant = np.where(np.abs(mean) > TOLERANCE, np.copysign(np.inf, mean), 0.0)
+        sizes[enough] = np.divide(mean, spread, out=constant, where=spread > TOLERANCE)
+    return sizes
 
 
 def harmed(differences: np.ndarray) -> np.ndarray:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bcida_bench._runs.record import DOMAIN_KEYS
-from bcida_bench._stats.board import Board, natural_order, score_statistics
+from bcida_bench._stats.board import Board
+from bcida_bench._stats.comparison import natural_order, score_statistics
 
 MAX_STRETCHES = 10
 MIN_STRETCH_TRIALS = 20
@@ -50,6 +51,7 @@ def time_course(trials: pd.DataFrame) -> pd.DataFrame:
     )
     recall = trials.groupby(["method", "stretch", "subject", "label"])["hit"].mean()
     scores = recall.groupby(["method", "stretch", "subject"]).mean().unstack("subject")
-    course = score_statistics(scores.dropna(axis=1)).dropna(subset="score").reset_index()
+    course = score_statistics(scores.dropna(axis=1), "balanced_accuracy")
+    course = course.dropna(subset="score").reset_index()
     course["trial"] = course["stretch"].map(trials.groupby("stretch")["position"].mean())
     return course

@@ -8,10 +8,10 @@ from bcida_bench._runs.metrics import fold_scores
 from bcida_bench._runs.record import BOARD_KEYS, FOLD_KEYS, RUN_FORMAT, SCORE_COLUMNS
 
 
-def made_up(*boards, twins=None, seed=0, draw=0, adapting=()):
+def made_up(*boards, twins=None, seed=0, draw=0, adapting=(), requested=None):
     """A run of ``board(...)``s. ``twins`` maps a method to its twin.
 
-    The ``adapting`` methods can use test trials.
+    The ``adapting`` methods can use test trials. Any that are not ``requested`` are controls.
     """
     twins = {"adapted": "plain"} if twins is None else twins
     scores, predictions, labels = [], [], []
@@ -59,6 +59,8 @@ def made_up(*boards, twins=None, seed=0, draw=0, adapting=()):
         "notes": [],
         "warnings": [],
     }
+    for method in run["methods"] if requested else ():
+        method["requested"] = method["label"] in requested
     return Results(
         run=run,
         scores=pd.DataFrame(scores, columns=SCORE_COLUMNS),

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from bcida_bench._report import findings, tables
-from bcida_bench._report.overview import lay_out
 from bcida_bench._report.verdict import over_alignment
 from bcida_bench._stats.board import analyse_boards
+from bcida_bench._stats.comparison import REFERENCE
 from bcida_bench._stats.inference import ALPHA
+from bcida_bench._stats.study import judge_study
 from made_up_results import board, made_up
 
 NAMES = ["recenter-ts-lr", *"abcdefgh"]
@@ -58,14 +59,19 @@ def test_no_two_statements_about_a_board_disagree(template):
         rows = tables.ranking_table(analysed).rows
         assert {row[1].text for row in rows if row[2].style != "best"} == beaten
         assert all(row[0].text.isdigit() for row in rows)
-        outcome, sure = findings.verdict(analysed).outcome, table[table["p_value"] < ALPHA]
+        study = judge_study([analysed])
+        outcome = findings.verdict(analysed, study).outcome
+        sure = table[[study.holds(analysed, method) for method in table.index]]
+        assert (sure["p_value"] < ALPHA).all()
         assert (outcome in ("helped", "mixed")) == (sure["gain"] > 0).any()
         assert (outcome in ("hurt", "mixed")) == (sure["gain"] < 0).any()
         sentence = findings.leader(analysed)
         assert "not significantly ahead" not in sentence or not beaten
         assert "all others" not in sentence or beaten == set(table.index[table["rank"] > 1])
-        if said := over_alignment(lay_out([analysed])):
-            beats = (table["gain_over_alignment_low"] > 0).any()
+        if len(analysed.over_alignment):
+            starred = table.index[table["gain_over_alignment_low"] > 0]
+            beats = any(study.holds(analysed, method, REFERENCE) for method in starred)
+            said = over_alignment([analysed], study)[-1]
             assert ("No method beats recentring" in said.detail) == (not beats)
         outcomes.add(outcome)
     assert outcomes >= {"helped", "hurt", "mixed", "unclear", "ranking"}

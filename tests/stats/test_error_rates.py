@@ -6,11 +6,12 @@ from scipy import stats
 
 from bcida_bench._stats.inference import (
     ALPHA,
+    compare_rows,
     contrasts,
     detectable,
+    enter,
     interval,
-    paired_test,
-    tied_with_best,
+    unbeaten,
 )
 
 STUDIES = 1000
@@ -31,7 +32,7 @@ def equal_methods(noise, n_subjects, n_methods=6):
 
 
 def found(studies):
-    return np.array([paired_test(gains) < ALPHA for gains in studies])
+    return np.array([contrasts(gains).p < ALPHA for gains in studies])
 
 
 @pytest.mark.parametrize("n_subjects", [6, 9, 20])
@@ -60,7 +61,12 @@ def test_intervals_cover_a_true_gain_and_a_true_score(n_subjects):
 def test_a_method_as_good_as_the_best_stays_in_the_leading_group():
     """The leader is whoever is luckiest, and three of the six methods have a twin."""
     twins = [(0, 3), (1, 4), (2, 5)]
-    lost = np.array([~tied_with_best(study, twins) for study in equal_methods("45 trials", 9)])
+    lost = []
+    for scores in equal_methods("45 trials", 9):
+        pairs = compare_rows(scores)
+        enter(pairs, twins, contrasts(scores[:3] - scores[3:]))
+        lost.append(~unbeaten(pairs))
+    lost = np.array(lost)
     print(f"\nleft out: a given method {lost.mean():.1%}, any of six {lost.any(axis=1).mean():.1%}")
     assert 0 < lost.mean() < ALPHA
 

@@ -12,6 +12,10 @@ PLAIN = np.array([0.60, 0.55, 0.70, 0.62, 0.58, 0.75, 0.66, 0.52])
 GAIN = np.array([0.08, 0.05, 0.10, -0.02, 0.07, 0.06, 0.09, 0.00])
 
 
+def p_values(differences):
+    return inference.contrasts(differences).p
+
+
 def test_the_interval_is_scipys_bootstrap_at_the_raised_level():
     level = 1 - 2 * stats.norm.sf(stats.t.isf(0.025, 7) * np.sqrt(8 / 7))
     options = {"method": "percentile", "n_resamples": inference.RESAMPLES}
@@ -34,7 +38,7 @@ def test_few_subjects_get_students_interval():
 def test_one_row_gets_scipys_exact_test_whatever_the_ties():
     for gains in np.random.default_rng(0).integers(-2, 5, (6, 8)):
         expected = stats.permutation_test((gains,), np.sum, permutation_type="samples").pvalue
-        assert inference.paired_test((PLAIN + gains[None] / 100) - PLAIN) == pytest.approx(expected)
+        assert p_values((PLAIN + gains[None] / 100) - PLAIN) == pytest.approx(expected)
 
 
 def test_each_step_is_the_largest_t_of_the_rows_that_are_left():
@@ -51,22 +55,22 @@ def test_each_step_is_the_largest_t_of_the_rows_that_are_left():
     gains = np.random.default_rng(1).normal([[0.02], [0.08], [-0.05], [0.04]], 0.05, (4, 9))
     order = np.argsort(-np.abs(stats.ttest_1samp(gains, 0, axis=1).statistic))
     expected = np.maximum.accumulate([step(gains[order[i:]]) for i in range(4)])
-    assert inference.paired_test(gains)[order] == pytest.approx(expected)
+    assert p_values(gains)[order] == pytest.approx(expected)
 
 
 def test_many_subjects_get_seeded_flips_that_agree_with_mne():
     gains = np.random.default_rng(0).normal(0.01, 0.05, (4, 40))
-    p = inference.paired_test(gains)
+    p = p_values(gains)
     assert p.min() == pytest.approx(permutation_t_test(gains.T, verbose=False)[1].min(), abs=0.02)
     inference._flips.cache_clear()
-    assert list(inference.paired_test(gains)) == list(p)
+    assert list(p_values(gains)) == list(p)
 
 
 @pytest.mark.parametrize("n_rows", [1, 5, 40])
 def test_the_smallest_p_does_not_rise_with_the_number_of_rows(n_rows):
     gains = np.random.default_rng(0).normal(0, 0.05, (n_rows, 6))
     gains[0] = np.linspace(0.1, 0.11, 6)
-    assert inference.paired_test(gains)[0] == 2 / 2**6
+    assert p_values(gains)[0] == 2 / 2**6
 
 
 def test_copies_of_a_row_cost_nothing():
@@ -75,7 +79,7 @@ def test_copies_of_a_row_cost_nothing():
 
 
 def test_constant_differences_have_a_p_value():
-    p = inference.paired_test(np.array([[0.0] * 10, [0.1] * 10]))
+    p = p_values(np.array([[0.0] * 10, [0.1] * 10]))
     assert p == pytest.approx([1, stats.binomtest(10, 10).pvalue])
 
 
