@@ -3,103 +3,121 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from bcida_bench._cache.entries import digest
-from bcida_bench._contract.dataset import Preprocessing
-from bcida_bench._engine.run import run_experiments
+from bcida_bench._engine.run import Auditor, run_experiments
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._registry.method import plain
 from bcida_bench._report.escaping import file_stem
 from bcida_bench._results import Results
 from bcida_bench._runs.folder import check_destination, claimed
-from bcida_bench._study.request import Design, Resolved, resolve, several
+from bcida_bench._runs.record import RequestRecord
+from bcida_bench._study.experiment import Experiment
+from bcida_bench._study.keywords import takes_settings
+from bcida_bench._study.request import Request, Resolved, resolve
+from bcida_bench._study.settings import Settings, listed, several
 
 
+@takes_settings()
 def compare(
     datasets: Any = None,
     methods: Any = None,
     *,
     suite: str | PathLike[str] | None = None,
-    evaluation: str | Sequence[str] | None = None,
-    access: str | Sequence[str] | None = None,
-    calibration: int | Sequence[int] | None = None,
-    condition: str | Sequence[str] | None = None,
-    draws: int | None = None,
-    folds: int | None = None,
-    subjects: Sequence[str | int] | None = None,
-    task: str | None = None,
-    source_task: str | None = None,
-    target_task: str | None = None,
-    source_dataset: Any = None,
-    label_map: Mapping[str, str] | None = None,
-    leave_one_out: bool = False,
-    preprocessing: Preprocessing | None = None,
     twins: bool = True,
     seed: int | Sequence[int] | None = None,
+    audit: bool = False,
+    sweep: str | Mapping[str, Sequence[Any]] | None = None,
     jobs: int | None = None,
     timeout: float | None = None,
     scheduler: Any = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    **settings: Any,
 ) -> Results:
     """Run methods on datasets, as ``bcida-bench compare`` does; each keyword is one of its flags.
 
     Parameters
     ----------
-    datasets : one or a list of: a name, a folder, a ``Dataset`` or a MOABB dataset object.
-    methods : one or a list of: what ``--method`` takes, a ``MethodSpec``, a
-        ``torch.nn.Module`` class, or a scikit-learn classifier, which gets epochs. A dict of these
-        sets their labels.
-    evaluation, access, calibration, seed : one value or several. Protocols that are left open are
-        the strictest in which every method can run.
-    condition : one or several conditions of real use, such as "imbalance=0.85", or "all".
-    draws : score this many random choices of the calibration trials, in place of the first K.
-    folds : hold out subjects in this many groups, in place of one at a time.
-    label_map : a dict from source class to target class.
-    preprocessing : band, window, resampling, channels, classes, and whether filters are causal.
-    twins : whether each method's twin and controls run too.
-    jobs : worker processes, by default one per core. 0 runs in this process, for debugging: no
-        fold is cached, and a method that hangs or crashes takes the caller with it.
-    timeout : seconds allowed for one fold.
-    scheduler : a Dask scheduler's address, or a ``Client``.
-    out : a run folder to write. One that holds another run is only replaced with ``overwrite``.
-    progress : whether to show a progress bar.
+    datasets : str, path, Dataset or list
+        One or several of: a name, a folder, a ``Dataset`` or a MOABB dataset object.
+    methods : str, object, list or dict
+        One or several of: what ``--method`` takes, a ``MethodSpec``, a ``torch.nn.Module`` class,
+        or a scikit-learn classifier, which gets epochs. A dict of these sets their labels.
+    suite : str or path
+        A suite, which fixes the data and all of ``settings``.
+    twins : bool
+        Whether each method's twin and controls run too.
+    seed : int or sequence of int
+        Each method runs once for each.
+    audit : bool
+        Whether to look for shortcuts to the labels, such as eye movements.
+    sweep : str or dict
+        A parameter and its values, as ``{"C": [0.1, 1]}``. Each value runs as a method of its own.
+    jobs : int
+        Worker processes, by default one per core. 0 runs in this process, for debugging: no fold
+        is cached, and a method that hangs or crashes takes the caller with it.
+    timeout : float
+        Seconds allowed for one fold.
+    scheduler : str or distributed.Client
+        A Dask cluster on which to run the folds.
+    out : str or path
+        A run folder to write.
+    overwrite : bool
+        Whether to replace another run in that folder.
+    progress : bool
+        Whether to show a progress bar.
+    **settings
+        The protocol, such as ``evaluation``, ``access``, ``calibration`` and ``subjects``: one
+        keyword for each of the command's flags. Where the flag takes several values, give one or
+        a list; ``label_map`` is a dict, and ``preprocessing`` a ``Preprocessing``. Protocols that
+        are left open are the strictest in which every method can run.
+
+    Returns
+    -------
+    Results
+        The scores and predictions. Print it to see the verdict.
 
     Raises
     ------
     InputError
         If a setting or the data is at fault. A method that fails only fails its folds.
+
+    Examples
+    --------
+    >>> import bcida_bench
+    >>> results = bcida_bench.compare(
+    ...     "simulated:n_subjects=2,n_sessions=1,n_trials=20,n_channels=4",
+    ...     "recenter-ts-lr",
+    ...     evaluation="cross-subject",
+    ...     jobs=0,
+    ...     progress=False,
+    ... )
+    >>> sorted(set(results.scores["method"]))
+    ['recenter-ts-lr', 'ts-lr']
     """
-    given = dict(locals())
-    design = Design(
-        evaluation=several(evaluation),
-        access=several(access),
-        calibration=several(calibration),
-        condition=several(condition),
-        draws=draws,
-        folds=folds,
-        subjects=tuple(map(str, several(subjects))),
-        task=task,
-        source_task=source_task,
-        target_task=target_task,
-        source_dataset=source_dataset,
-        label_map={str(old): str(new) for old, new in (label_map or {}).items()},
-        leave_one_out=leave_one_out,
-        preprocessing=preprocessing or Preprocessing(),
+    request = Request(
+        datasets=listed(datasets),
+        methods=methods if isinstance(methods, Mapping) else listed(methods),
+        suite=suite,
+        settings=Settings(**settings),
+        seeds=several(seed),
+        twins=twins,
+        audit=audit,
+        sweep=sweep,
     )
     runtime = Runtime(jobs=jobs, timeout=timeout, scheduler=scheduler, progress=progress)
-    listed = datasets if isinstance(datasets, list | tuple) else [datasets] * (datasets is not None)
-    if methods is not None and not isinstance(methods, list | tuple | Mapping):
-        methods = [methods]
-    resolved = resolve(listed, methods, suite, design, several(seed), twins)
+    given = {"datasets": datasets, "methods": methods, "suite": suite, **settings}
+    given |= {"twins": twins, "seed": seed, "audit": audit, "sweep": sweep}
     folder = None if out is None else Path(out).expanduser()
-    return run_comparison(resolved, runtime, _call(given), folder, overwrite)
+    return run_comparison(resolve(request), runtime, _call(given), folder, overwrite)
 
 
 def run_comparison(
@@ -115,10 +133,16 @@ def run_comparison(
     with contextlib.nullcontext() if folder is None else claimed(folder):
         if folder is not None:
             check_destination(folder, settings, overwrite)
-        tables = run_experiments(resolved.experiments, resolved.methods, resolved.seeds, runtime)
+        tables = run_experiments(
+            resolved.experiments, resolved.methods, resolved.seeds, runtime, _auditor(resolved)
+        )
         results = Results(**vars(tables))
         results.run["command"], results.run["settings"] = command, settings
         results.run["suite"] = resolved.suite.record() if resolved.suite else None
+        results.run["sweep"] = resolved.sweep
+        results.run["request"] = RequestRecord(
+            directory=str(Path.cwd()), experiments=plain([*map(_as_table, resolved.experiments)])
+        )
         results.run["notes"][:0] = resolved.notes
         try:
             show(results)
@@ -128,13 +152,39 @@ def run_comparison(
     return results
 
 
+def _auditor(resolved: Resolved) -> Auditor | None:
+    if not resolved.audit:
+        return None
+    from bcida_bench._audit.run import audit_run
+
+    return audit_run
+
+
+def _as_table(experiment: Experiment) -> dict[str, Any]:
+    table = {"dataset": experiment.origin, "label": experiment.label, **experiment.settings.table()}
+    if sources := experiment.settings.source_dataset:
+        table["source_dataset"] = [
+            fspath(s) if isinstance(s, str | PathLike) else "" for s in sources
+        ]
+    extras = {
+        "without": experiment.without,
+        "caveat": experiment.caveat,
+        "optional": experiment.optional,
+    }
+    return table | {key: value for key, value in extras.items() if value}
+
+
 def run_settings(resolved: Resolved) -> dict[str, Any]:
     """What was asked for, whatever the spelling of the request."""
     experiments, methods = resolved.experiments, resolved.methods
     settings = {
         "datasets": list(dict.fromkeys(experiment.label for experiment in experiments)),
-        "protocols": [f"{e.label}: {protocol}" for e in experiments for protocol in e.protocols],
-        "data settings": [experiment.settings() for experiment in experiments],
+        "protocols": [
+            f"{board.dataset}: {board.label(without=['dataset'])}"
+            for experiment in experiments
+            for board in experiment.boards
+        ],
+        "data settings": [experiment.fold_settings() for experiment in experiments],
         "folders": list(resolved.folders),
         "methods": {
             m.label: m.argument or _shown([m.spec.factory, m.spec.params]) for m in methods
@@ -152,10 +202,8 @@ def default_folder(resolved: Resolved) -> Path:
 
 def _call(given: dict[str, Any]) -> str:
     """The Python call, without what does not bear on results."""
-    for name in ("jobs", "timeout", "scheduler", "out", "overwrite", "progress"):
-        del given[name]
-    defaults = compare.__kwdefaults__ or {}
-    shown = [f"{k}={_shown(value)}" for k, value in given.items() if value is not defaults.get(k)]
+    parameters = inspect.signature(compare).parameters
+    shown = [f"{k}={_shown(v)}" for k, v in given.items() if v is not parameters[k].default]
     return f"bcida_bench.compare({', '.join(shown)})"
 
 

@@ -14,8 +14,8 @@ import bcida_bench
 from bcida_bench import adapters, checks, networks
 from bcida_bench._cli import build_parser
 from bcida_bench._contract import hooks
-from bcida_bench._contract.conditions import USUAL
-from bcida_bench._contract.protocol import ACCESS_LEVELS, EVALUATIONS, PARADIGMS
+from bcida_bench._contract.evaluations import EVALUATIONS
+from bcida_bench._contract.paradigms import PARADIGMS
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._study.suite_files import list_suites
 
@@ -75,9 +75,9 @@ def flags(parser, command="bcida-bench"):
 def installed_names():
     registry = load_registry()
     yield from (f"evaluation {name}" for name in EVALUATIONS)
-    yield from (f"access {name}" for name in ACCESS_LEVELS)
+    yield from (f"access {name}" for name in bcida_bench.Access)
     yield from (f"paradigm {name}" for name in PARADIGMS)
-    yield from (f"condition {name}" for name in USUAL)
+    yield from (f"condition {entry.spec.name}" for entry in registry.conditions)
     yield from (f"method {entry.spec.name}" for entry in registry.methods)
     yield from (f"step {entry.spec.name}" for entry in registry.steps)
     yield from (f"dataset {e.spec.name}" for e in registry.datasets if not e.spec.needs)

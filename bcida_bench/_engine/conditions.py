@@ -1,4 +1,4 @@
-"""What each condition of real use does to a fold. Methods are never told of it."""
+"""Puts folds under a condition of real use, and checks what the condition made of them."""
 
 from __future__ import annotations
 
@@ -7,73 +7,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from bcida_bench._contract.conditions import split
-from bcida_bench._contract.errors import InputError
+from bcida_bench._cache.portable_code import Code
+from bcida_bench._contract.condition import Split
+from bcida_bench._contract.errors import InputError, one_line
 from bcida_bench._data.collection import Collection
-from bcida_bench._data.noise import Noise
-from bcida_bench._engine.folds import Fold, chance_for
+from bcida_bench._data.loading import chosen_subjects
+from bcida_bench._engine.folds import Fold
+from bcida_bench._engine.splits import chance_for, is_sorted
+from bcida_bench._study.conditions import Condition
 
 
-def under(condition: str, folds: Sequence[Fold], collection: Collection) -> list[Fold]:
-    name, value = split(condition)
-    subjects = list(dict.fromkeys(fold.target.domain.subject for fold in folds))
+def under(condition: Condition, folds: Sequence[Fold], collection: Collection) -> list[Fold]:
+    everyone = chosen_subjects(folds[0].target.domain.request.dataset, None)
 
     def changed(fold: Fold) -> Fold:
         domain = fold.target.domain
-        random = chance_for(domain, name)
-        if name == "imbalance":
-            return _imbalanced(fold, value, subjects.index(domain.subject), random)
-        if name == "batch":
-            return _in_batches(fold, int(value), random)
-        if name == "sources":
-            return _with_few_sources(fold, int(value), random)
-        return _with_bad_channels(fold, int(value), collection, random)
-
-    return [changed(fold) if name and not fold.unusable else fold for fold in folds]
-
-
-def _imbalanced(fold: Fold, share: float, turn: int, random: np.random.Generator) -> Fold:
-    """As many test trials as can be kept. Subjects take the classes in turn as the common one."""
-    y = fold.target.y[fold.test]
-    members = [random.permutation(fold.test[y == name]) for name in np.unique(y)]
-    common = members.pop(turn % len(members))
-    each = (1 - share) / len(members)
-    total = min(len(common) / share, min(map(len, members)) / each)
-    kept = [common[: max(1, round(total * share))]]
-    kept += [rows[: max(1, round(total * each))] for rows in members]
-    return replace(fold, test=np.sort(np.concatenate(kept)))
-
-
-def _in_batches(fold: Fold, size: int, random: np.random.Generator) -> Fold:
-    """Consecutive trials, in batches as even as can be: a last batch of one would say little."""
-    places = np.arange(len(fold.test))
-    if not fold.target.domain.ordered or is_sorted(fold.target.y[fold.test]):
-        places = random.permutation(places)
-    batches = np.array_split(places, -(-len(places) // size))
-    return replace(fold, batches=tuple(map(np.sort, batches)))
-
-
-def _with_few_sources(fold: Fold, count: int, random: np.random.Generator) -> Fold:
-    subjects = list(dict.fromkeys(source.domain.subject for source in fold.sources))
-    kept = random.permutation(subjects)[:count].tolist()
-    return replace(fold, sources=tuple(s for s in fold.sources if s.domain.subject in kept))
-
-
-def _with_bad_channels(
-    fold: Fold, count: int, collection: Collection, random: np.random.Generator
-) -> Fold:
-    domain, context = fold.target.domain, collection.context
-    if count >= len(context.ch_names):
-        raise InputError(
-            f"--condition bad-channels={count} leaves nothing of {len(context.ch_names)} channels"
+        split = Split(
+            y=fold.target.y.copy(),
+            test=fold.test.copy(),
+            source_subjects=tuple(dict.fromkeys(source.subject for source in fold.sources)),
+            subject_index=everyone.index(domain.subject),
+            ordered=domain.ordered and not is_sorted(fold.target.y[fold.test]),
+            ch_names=collection.context.ch_names,
+            amplitude=domain.amplitude * collection.layout.adjustments[domain].gain,
         )
-    channels = sorted(random.permutation(len(context.ch_names))[:count].tolist())
-    amplitude = domain.amplitude * collection.layout.adjustments[domain].gain
-    noise = Noise(tuple(channels), int(random.integers(2**32)), amplitude, context.band)
-    return replace(fold, noise=noise)
+        random = chance_for(domain, condition.spec.name)
+        try:
+            return _as_fold(
+                Code(condition.spec.factory).load()(split, condition.value, random), fold
+            )
+        except InputError as error:
+            raise InputError(f"--condition {condition}: {error}") from None
+        except Exception as error:
+            raise InputError(f"the condition {condition} failed: {one_line(error)}") from error
+
+    return [fold if fold.unusable else changed(fold) for fold in folds]
 
 
-def is_sorted(y: np.ndarray) -> bool:
-    """Whether the class changes far less often than in a random order."""
-    shares = np.unique(y, return_counts=True)[1] / len(y)
-    return bool(np.sum(y[1:] != y[:-1]) <= 0.3 * len(y) * (1 - np.sum(shares**2)))
+def _as_fold(split: Split, fold: Fold) -> Fold:
+    """A condition may only take away, so it cannot move a trial to the other side of the split."""
+    if not isinstance(split, Split):
+        raise InputError(f"it must return a Split, got {type(split).__name__}")
+    test = np.unique(split.test).astype(int)
+    if not np.isin(test, fold.test).all():
+        raise InputError("it tests trials that the fold does not")
+    if split.batches and not np.array_equal(np.sort(np.concatenate(split.batches)), test):
+        raise InputError("its batches must hold each test trial once")
+    sources = tuple(source for source in fold.sources if source.subject in split.source_subjects)
+    if not sources or len(np.unique(fold.target.y[test])) < 2:
+        raise InputError(f"it leaves {fold.target.domain} no source, or under two classes to test")
+    return replace(
+        fold,
+        sources=sources,
+        test=test,
+        batches=tuple(np.searchsorted(test, np.sort(rows)) for rows in split.batches if len(rows)),
+        disturbance=None if split.disturb is None else Code(split.disturb),
+        warnings=tuple(split.warnings),
+    )

@@ -1,31 +1,26 @@
-"""The rules that make folds, and the split of a target into calibration and test trials."""
+"""Pairs each target with its sources, as the evaluation says."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bcida_bench._cache.entries import digest
+from bcida_bench._cache.portable_code import Code
+from bcida_bench._contract.dataset import Dataset
 from bcida_bench._contract.errors import InputError, unknown
-from bcida_bench._data.loading import DomainInfo
-from bcida_bench._data.noise import Noise
+from bcida_bench._contract.evaluations import Pairing
+from bcida_bench._data.loading import DomainInfo, chosen_subjects
+from bcida_bench._engine.sessions import in_sessions
+from bcida_bench._engine.splits import Selection, calibrated, first_of_each_class, stretches  # noqa: F401
 from bcida_bench._study.experiment import Experiment
 
 
 class UnsupportedError(InputError):
     """The data does not have what an evaluation needs."""
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """The trials of a domain that an evaluation uses, under the target's class names."""
-
-    domain: DomainInfo
-    rows: np.ndarray
-    y: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +32,18 @@ class Fold:
     test: np.ndarray
     #: Why no method can be scored on it; empty if they can.
     unusable: str
-    #: 0 for the first K trials of each class; otherwise which random choice of them this is.
+    #: 0 for the first K trials of each class; otherwise which random choice of them this is, or
+    #: which fold within a session.
     draw: int = 0
+    #: The trials that were left out for sharing samples with the other side of the split.
+    n_overlapping: int = 0
     #: Positions in ``test`` that a method may see together; empty if it may see them all.
     batches: tuple[np.ndarray, ...] = ()
-    #: The target's electrodes that carry only noise.
-    noise: Noise | None = None
+    #: What a condition does to the target's trials.
+    disturbance: Code | None = None
+    #: What a condition could not do.
+    warnings: tuple[str, ...] = ()
+    noise: Any = None
 
     @cached_property
     def classes(self) -> tuple[str, ...]:
@@ -52,17 +53,24 @@ class Fold:
         return tuple(sorted({name for y in known for name in y.tolist()}))
 
 
-def tasks_of(experiment: Experiment) -> tuple[list[str], list[str]]:
-    """The tasks that supply sources, and those that supply targets."""
-    target_set = experiment.dataset
-    source_set = experiment.source_dataset or target_set
-    source, target = experiment.source_task, experiment.target_task or experiment.task
+def tasks_of(
+    experiment: Experiment, source_set: Dataset | None = None
+) -> tuple[list[str], list[str]]:
+    """The tasks that supply sources, and those that supply targets.
+
+    Across datasets, the first are those of ``source_set``: by default, the first source.
+    """
+    settings, target_set = experiment.settings, experiment.dataset
+    source_set = source_set or (*experiment.sources, target_set)[0]
+    source, target = settings.source_task, settings.target_task or settings.task
+    if len(source_set.tasks) == 1 and any(source in other.tasks for other in experiment.sources):
+        source = None  # it names the task of another source, which has several
     for task, dataset in ((source, source_set), (target, target_set)):
         if task is not None and task not in dataset.tasks:
             raise InputError(f"{dataset.name}: {unknown('task', task, dataset.tasks)}")
-    if not experiment.evaluation.startswith("cross-task"):
+    if not experiment.evaluation.crosses_tasks:
         targets = target or target_set.default_task
-        sources = (source or source_set.default_task) if experiment.source_dataset else targets
+        sources = (source or source_set.default_task) if experiment.sources else targets
         return (
             [sources] if sources else list(source_set.tasks),
             [targets] if targets else list(target_set.tasks),
@@ -80,47 +88,107 @@ def make_folds(
     experiment: Experiment, sources: Sequence[DomainInfo], targets: Sequence[DomainInfo]
 ) -> tuple[list[Fold], list[str]]:
     """The folds, and notes on what was left out. Domains come in recording order."""
-    evaluation = experiment.evaluation
+    evaluation, settings = experiment.evaluation, experiment.settings
     notes: list[str] = []
-    if evaluation in ("cross-subject", "cross-session"):
-        pool = scored = [_select(domain, None) for domain in targets]
-    else:
-        renaming = _match_classes(experiment, _classes(sources), _classes(targets), notes)
-        scored = [_select(domain, {name: name for name in renaming.values()}) for domain in targets]
-        pool = [_select(domain, renaming) for domain in sources]
-        if evaluation == "cross-task-subject":
-            pool += scored
-    group = _groups(targets, experiment.folds)
-    mixed = {selection for selection in pool if len(set(selection.y.tolist())) > 1}
-    folds = []
-    for index, target in enumerate(scored):
-        earlier = (
-            pool if evaluation != "cross-session" or experiment.leave_one_out else pool[:index]
+    pool, scored = _selections(experiment, sources, targets, notes)
+    pool, scored = _as_the_user_split(experiment, pool, scored, notes)
+    group = _groups(targets, settings.folds if evaluation.holds_out_subjects else None)
+    place = {domain: index for index, domain in enumerate(targets)}
+    in_any_order = settings.leave_one_out or bool(settings.source_sessions)
+
+    def serves(source: DomainInfo, target: DomainInfo) -> bool:
+        pairing = Pairing(
+            same_subject=source.subject == target.subject,
+            same_session=source.session == target.session,
+            same_task=source.task == target.task,
+            held_out=group.get(source.subject) == group[target.subject],
+            earlier=in_any_order or place.get(source, -1) < place[target],
         )
-        own = target.domain
-        chosen = [s for s in earlier if len(s.y) and _serves(evaluation, s.domain, own, group)]
+        return evaluation.serves(pairing)
+
+    mixed = {selection for selection in pool if len(set(selection.y.tolist())) > 1}
+    folds: list[Fold] = []
+    for target in scored:
+        chosen = [s for s in pool if len(s.y) and serves(s.domain, target.domain)]
         # A domain of one class would teach that class to be whatever is peculiar to the domain.
         chosen = [source for source in chosen if source in mixed] or chosen[:1]
-        for draw in range(1, experiment.draws + 1) if experiment.draws else [0]:
-            if chosen:
-                folds.append(_fold(tuple(chosen), target, experiment.calibration, draw))
+        if chosen and evaluation.splits_target:
+            folds += _within(target, experiment.draws, notes)
+        elif chosen:
+            folds += [
+                _fold(tuple(chosen), target, settings.calibration, draw)
+                for draw in experiment.draws
+            ]
     if not folds:
-        needs = {
-            "cross-session": "a subject with two sessions",
-            "cross-task": "a subject who did both tasks",
-            "cross-dataset": "trials in both datasets",
-        }
-        raise UnsupportedError(f"it needs {needs.get(evaluation, 'at least two subjects')}")
-    covered = {fold.target.domain.subject for fold in folds}
-    if idle := [s for s in dict.fromkeys(d.subject for d in targets) if s not in covered]:
+        raise UnsupportedError(f"it needs {evaluation.needs}")
+    covered = {fold.target.subject for fold in folds}
+    if idle := [name for name in dict.fromkeys(t.subject for t in scored) if name not in covered]:
         notes.append(f"no source for subject {', '.join(idle)}, so left out")
-    return folds, notes
+    return folds, list(dict.fromkeys(notes))
 
 
-def chance_for(domain: DomainInfo, *purpose: object) -> np.random.Generator:
-    """Random numbers that are the same for every method, seed and machine."""
-    seed = digest(domain.subject, domain.session, domain.task, purpose)
-    return np.random.default_rng(int(seed, 16))
+def _selections(
+    experiment: Experiment,
+    sources: Sequence[DomainInfo],
+    targets: Sequence[DomainInfo],
+    notes: list[str],
+) -> tuple[list[Selection], list[Selection]]:
+    """All that could be a source, and all that could be scored."""
+    if not experiment.evaluation.pairs_classes:
+        whole = [Selection(d, np.arange(len(d.y)), d.y, d.subject) for d in targets]
+        return whole, whole
+    renaming = _match_classes(experiment, sources, targets, notes)
+    scored = [_select(d, {name: name for name in renaming.values()}, d.subject) for d in targets]
+    numbers = {id(dataset): number for number, dataset in enumerate(experiment.sources, 1)}
+    pool = []
+    for domain in sources:
+        subject = domain.subject
+        if len(numbers) > 1:  # two datasets may each have a subject "1"
+            subject = f"{numbers[id(domain.request.dataset)]}/{subject}"
+        pool.append(_select(domain, renaming, subject))
+    return pool + scored if experiment.evaluation.pools_target_task else pool, scored
+
+
+def _as_the_user_split(
+    experiment: Experiment, pool: list[Selection], scored: list[Selection], notes: list[str]
+) -> tuple[list[Selection], list[Selection]]:
+    """Keep to the source sessions, target sessions and targets that were named."""
+    settings = experiment.settings
+    learnt = in_sessions([s.domain for s in pool], settings.source_sessions, "--source-sessions")
+    tested = in_sessions([s.domain for s in scored], settings.target_sessions, "--target-sessions")
+    if experiment.evaluation.crosses_sessions:
+        if not settings.source_sessions and settings.target_sessions and not settings.leave_one_out:
+            learnt = [domain for domain in learnt if domain not in tested]
+        elif settings.source_sessions and not settings.target_sessions:
+            tested = [domain for domain in tested if domain not in learnt]
+    if settings.source_sessions or settings.target_sessions:
+        notes.append(f"sessions {_sessions(learnt)} are sources, and {_sessions(tested)} targets")
+    if settings.targets:
+        present = list(dict.fromkeys(selection.subject for selection in scored))
+        named = _targets(experiment, present)
+        tested = [domain for domain in tested if domain.subject in named]
+    sources, targets = set(learnt), set(tested)
+    return [s for s in pool if s.domain in sources], [s for s in scored if s.domain in targets]
+
+
+def _sessions(domains: Sequence[DomainInfo]) -> str:
+    return ", ".join(dict.fromkeys(domain.session for domain in domains)) or "(none)"
+
+
+def _targets(experiment: Experiment, present: Sequence[str]) -> set[str]:
+    named = set()
+    for text in experiment.settings.targets:
+        try:
+            (subject,) = chosen_subjects(experiment.dataset, [text])
+        except InputError:
+            subject = text
+        if subject not in present:
+            raise InputError(
+                f"--targets: {text!r} is no subject of this run. Its subjects are: "
+                f"{', '.join(present)}."
+            )
+        named.add(subject)
+    return named
 
 
 def _groups(targets: Sequence[DomainInfo], n_groups: int | None) -> dict[str, int]:
@@ -132,80 +200,82 @@ def _groups(targets: Sequence[DomainInfo], n_groups: int | None) -> dict[str, in
     return {name: place * n_groups // len(subjects) for place, name in enumerate(subjects)}
 
 
-def _serves(
-    evaluation: str, source: DomainInfo, target: DomainInfo, group: Mapping[str, int]
-) -> bool:
-    same_subject, same_task = source.subject == target.subject, source.task == target.task
-    held_out = group.get(source.subject) == group[target.subject]
-    return {
-        "cross-subject": not held_out and same_task,
-        "cross-session": same_subject and same_task and source is not target,
-        "cross-task": same_subject,
-        "cross-task-subject": not held_out,
-        "cross-dataset": True,
-    }[evaluation]
-
-
 def _classes(domains: Sequence[DomainInfo]) -> list[str]:
     return sorted({name for domain in domains for name in domain.y.tolist()})
 
 
 def _match_classes(
-    experiment: Experiment, source: list[str], target: list[str], notes: list[str]
+    experiment: Experiment,
+    sources: Sequence[DomainInfo],
+    targets: Sequence[DomainInfo],
+    notes: list[str],
 ) -> dict[str, str]:
     """The target's name for each source class that takes part."""
+    source, target = _classes(sources), _classes(targets)
     if not source or not target:
         raise UnsupportedError("it needs trials of both the source and the target task")
-    given = experiment.label_map
+    given = dict(experiment.settings.label_map)
     for old, new in given.items():
         for side, name, names in (("source", old, source), ("target", new, target)):
             if name not in names:
                 raise InputError(f"--label-map: {unknown(f'{side} class', name, names)}")
-    namesakes = [name for name in source if name in target and name not in given.values()]
-    renaming = {name: name for name in namesakes} | dict(given)
-    must_agree = not given and experiment.evaluation != "cross-dataset"
-    if len(set(renaming.values())) < 2 or (must_agree and source != target):
-        raise UnsupportedError(
-            f"the source has the classes {', '.join(source)} and the target has "
-            f"{', '.join(target)}. Pair two or more with --label-map SOURCE=TARGET,..."
-        )
+    renaming = given or {name: name for name in source if name in target}
+    must_agree = not given and not experiment.evaluation.crosses_datasets
+    for dataset in experiment.sources or [experiment.dataset]:
+        own = _classes([domain for domain in sources if domain.request.dataset is dataset])
+        paired = {renaming[name] for name in own if name in renaming}
+        if len(paired) < 2 or (must_agree and own != target):
+            which = f"the source {dataset.name}" if experiment.sources else "the source"
+            raise UnsupportedError(
+                f"{which} has the classes {', '.join(own)} and the target has "
+                f"{', '.join(target)}. Pair two or more with --label-map SOURCE=TARGET,..."
+            )
     for side, names, used in (("source", source, renaming), ("target", target, renaming.values())):
         if unused := [name for name in names if name not in used]:
             notes.append(f"left out {side} classes without a counterpart: {', '.join(unused)}")
     return renaming
 
 
-def _select(domain: DomainInfo, renaming: Mapping[str, str] | None) -> Selection:
-    if renaming is None:
-        return Selection(domain, np.arange(len(domain.y)), domain.y)
+def _select(domain: DomainInfo, renaming: Mapping[str, str], subject: str) -> Selection:
     rows = np.flatnonzero(np.isin(domain.y, list(renaming)))
-    return Selection(domain, rows, np.array([renaming[name] for name in domain.y[rows]], dtype=str))
-
-
-def first_of_each_class(y: np.ndarray, k: int) -> np.ndarray:
-    """The indices of the first ``k`` trials of each class, in recording order."""
-    firsts = [np.flatnonzero(y == name)[:k] for name in np.unique(y)]
-    return np.sort(np.concatenate(firsts)) if firsts else np.array([], dtype=int)
+    y = np.array([renaming[name] for name in domain.y[rows]], dtype=str)
+    return Selection(domain, rows, y, subject)
 
 
 def _fold(sources: tuple[Selection, ...], target: Selection, ks: Sequence[int], draw: int) -> Fold:
-    trials, largest = np.arange(len(target.y)), max(ks)
-    order = chance_for(target.domain, "draw", draw).permutation(trials) if draw else trials
-    calibration = {k: np.sort(order[first_of_each_class(target.y[order], k)]) for k in ks}
-    if draw or not target.domain.ordered:
-        test = np.setdiff1d(trials, calibration[largest])
-    else:
-        test = trials[calibration[largest].max(initial=-1) + 1 :]
-    names, counts = np.unique(target.y, return_counts=True)
-    unusable = ""
-    if len(names) < 2:
-        unusable = f"the target has only one class ({', '.join(names) or 'no trials'})"
-    elif counts.min() <= largest:
-        unusable = (
-            f"too few trials for K={largest}: {counts.min()} of class {names[counts.argmin()]}"
-        )
-    elif len(np.unique(target.y[test])) < 2:
+    split, largest = calibrated(target, ks, draw), max(ks)
+    unusable = _too_few(target, largest + 1, f"K={largest}")
+    if not unusable and len(np.unique(target.y[split.test])) < 2:
         unusable = f"too few trials for K={largest}: fewer than two classes are left to test"
-    elif len({name for source in sources for name in source.y.tolist()}) < 2:
-        unusable = "the source has only one class"
-    return Fold(sources, target, calibration, test, unusable, draw)
+        if split.n_overlapping:
+            unusable += ", since its trials overlap with the calibration trials"
+    unusable = unusable or _one_class(sources)
+    return Fold(sources, target, split.calibration, split.test, unusable, draw, split.n_overlapping)
+
+
+def _within(target: Selection, numbers: range, notes: list[str]) -> Iterator[Fold]:
+    """Every trial is tested once. What overlaps with a fold's test trials is not learnt from."""
+    unusable = _too_few(target, len(numbers), f"{len(numbers)} folds")
+    tests, are_whole = stretches(target.y, len(numbers))
+    if not (are_whole or unusable):
+        notes.append("where a stretch of time would lack a class, each class is cut on its own")
+    for number, test in zip(numbers, tests, strict=True):
+        rest = np.setdiff1d(np.arange(len(target.y)), test)
+        sources = (target.take(target.clear_of(rest, test)),)
+        n_overlapping = len(rest) - len(sources[0].y)
+        reason = unusable or _one_class(sources)
+        yield Fold(sources, target, {0: test[:0]}, test, reason, number, n_overlapping)
+
+
+def _too_few(target: Selection, needed: int, purpose: str) -> str:
+    names, counts = np.unique(target.y, return_counts=True)
+    if len(names) < 2:
+        return f"the target has only one class ({', '.join(names) or 'no trials'})"
+    if counts.min() < needed:
+        return f"too few trials for {purpose}: {counts.min()} of class {names[counts.argmin()]}"
+    return ""
+
+
+def _one_class(sources: Sequence[Selection]) -> str:
+    known = {name for source in sources for name in source.y.tolist()}
+    return "the source has only one class" if len(known) < 2 else ""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import DEFAULT_BANDS
+from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._data.downloads import Shortfall
 from bcida_bench._data.loading import LoadRequest, chosen_subjects
 from bcida_bench._engine.folds import UnsupportedError, tasks_of
@@ -16,19 +16,21 @@ def load_requests(experiments: Iterable[Experiment]) -> list[LoadRequest]:
     """With the default band filled in, as the loader does, so that it knows them if cached."""
     requests = {}
     for experiment in experiments:
+        own, asked = experiment.dataset, experiment.settings
         try:
             source_tasks, target_tasks = tasks_of(experiment)
         except UnsupportedError:
             continue
-        own, other = experiment.dataset, experiment.source_dataset
         band = experiment.preprocessing.band or DEFAULT_BANDS[own.paradigm]
         settings = replace(experiment.preprocessing, band=band)
-        sides = [(own, experiment.subjects, target_tasks)]
-        sides.append(
-            (other, None, source_tasks) if other else (own, experiment.subjects, source_tasks)
-        )
+        sources = [
+            (other, asked.source_subjects, tasks_of(experiment, other)[0])
+            for other in experiment.sources
+        ]
+        sides = [(own, asked.subjects, target_tasks)]
+        sides += sources or [(own, asked.subjects, source_tasks)]
         for dataset, subjects, tasks in sides:
-            for subject in chosen_subjects(dataset, subjects):
+            for subject in chosen_subjects(dataset, subjects or None):
                 for task in tasks:
                     key = id(dataset), subject, task, settings
                     requests[key] = LoadRequest(dataset, subject, task, settings)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -14,12 +16,13 @@ from bcida_bench._cache.limit import within_limit
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.source_digests import library_versions
 from bcida_bench._data.loading import Loader
-from bcida_bench._engine import tables
+from bcida_bench._engine import records, tables
 from bcida_bench._engine.cells import Agenda
 from bcida_bench._engine.cluster import cluster_runner
 from bcida_bench._engine.execution import execute
+from bcida_bench._engine.job import Outcome
 from bcida_bench._engine.ledger import Ledger
-from bcida_bench._engine.plan import make_plans
+from bcida_bench._engine.plan import Plan, make_plans
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._registry.method import Method
 from bcida_bench._runs.record import RUN_FORMAT, BoardRecord, RunRecord
@@ -27,14 +30,23 @@ from bcida_bench._runs.tables import RunTables
 from bcida_bench._study.experiment import Experiment
 from bcida_bench._workers.pool import Pool
 
+#: Gets the outcomes of more cells, with the run's own workers and cache.
+Compute = Callable[[Agenda], dict[str, Outcome]]
+#: Takes a run's plans, methods, seeds and scores; gives ``audit.csv`` and its records.
+Auditor = Callable[
+    [Sequence[Plan], Sequence[Method], Sequence[int], pd.DataFrame, Compute],
+    tuple[pd.DataFrame, list[Any]],
+]
+
 
 def run_experiments(
     experiments: Sequence[Experiment],
     methods: Sequence[Method],
     seeds: Sequence[int],
     runtime: Runtime,
+    auditor: Auditor | None = None,
 ) -> RunTables:
-    """Run every method in every fold. The caller fills in the command, settings and suite."""
+    """Run every method in every fold. The caller records what was asked for."""
     for method in methods if runtime.processes or runtime.scheduler else ():
         for code in (*method.recipe.codes, method.features, Code(dict(method.recipe.params))):
             if code is not None:
@@ -46,6 +58,12 @@ def run_experiments(
             agenda.add(plan, methods, seeds)
         ledger = Ledger(agenda.cells, loader.cache)
         outcomes = execute(agenda, loader, runtime, remote, ledger)
+        scores, predictions = tables.score_tables(agenda.cells, outcomes)
+
+        def compute(more: Agenda) -> dict[str, Outcome]:
+            return execute(more, loader, runtime, remote, Ledger(more.cells, loader.cache))
+
+        audited = auditor(plans, methods, seeds, scores, compute) if auditor else None
     boards = [board for plan in plans for board in plan.boards()]
     warnings = [warning for board in boards for warning in board["warnings"]]
     warnings += [warning for plan in plans for warning in plan.warnings]
@@ -61,16 +79,26 @@ def run_experiments(
             **library_versions(),
         },
         boards=boards,
-        methods=[ledger.record(method) for method in methods],
+        methods=[{**ledger.record(method), "summary": method.spec.summary} for method in methods],
         choices=tables.choices(agenda.cells, outcomes),
         exhibits=tables.exhibits(agenda.cells, outcomes),
+        conditions={
+            str(condition): condition.spec.summary
+            for plan in plans
+            for condition in plan.experiment.conditions
+        },
+        inputs=records.inputs(agenda, outcomes),
+        domains=records.domains(plans),
+        tracebacks=records.tracebacks(agenda.cells, outcomes),
+        audit=audited[1] if audited else [],
+        sweep=None,
+        request=None,
         notes=list(dict.fromkeys(left_out + [note for plan in plans for note in plan.notes])),
         warnings=list(dict.fromkeys(warnings)) + tables.method_warnings(agenda.cells, outcomes),
     )
-    scores, predictions = tables.score_tables(agenda.cells, outcomes)
-    return RunTables(
-        scores=scores, predictions=predictions, labels=tables.label_table(plans), run=record
-    )
+    labels = tables.label_table(plans)
+    result = RunTables(scores=scores, predictions=predictions, labels=labels, run=record)
+    return replace(result, audit=audited[0]) if audited else result
 
 
 def answer_key(

@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bcida_bench._contract.protocol import Protocol
+from bcida_bench._contract.access import Access
+from bcida_bench._contract.boards import BoardKey
+from bcida_bench._contract.errors import count
+from bcida_bench._contract.metrics import METRICS
 from bcida_bench._engine.cells import Cell
 from bcida_bench._engine.folds import Fold
 from bcida_bench._engine.job import Outcome
@@ -20,7 +23,6 @@ from bcida_bench._runs.metrics import fold_scores
 from bcida_bench._runs.record import (
     FOLD_KEYS,
     LABEL_COLUMNS,
-    METRICS,
     PREDICTION_COLUMNS,
     PROBABILITY_PREFIX,
     SCORE_COLUMNS,
@@ -39,7 +41,7 @@ def score_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of scores and of predictions."""
     rows, blocks = [], []
-    for cell, outcome in _rows(cells, outcomes):
+    for cell, outcome in fold_outcomes(cells, outcomes):
         fold, keys = cell.fold, _fold_keys(cell)
         failure = _failure(cell, outcome)
         row = keys | {
@@ -66,23 +68,21 @@ def score_tables(
 
 def label_table(plans: Sequence[Plan]) -> pd.DataFrame:
     blocks = [
-        (_keys(plan, protocol, fold), {"trial": _trials(fold), "label": fold.target.y[fold.test]})
+        (_keys(board, fold), {"trial": _trials(fold), "label": fold.target.y[fold.test]})
         for plan in plans
-        for protocol in plan.experiment.protocols
-        for fold in plan.conditioned[protocol.condition]
+        for board in plan.experiment.boards
+        for fold in plan.conditioned[board.condition]
         if not fold.unusable
     ]
     return _table(blocks, LABEL_COLUMNS)
 
 
 def choices(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[ChoiceRecord]:
-    made = [(cell, outcome.choice) for cell, outcome in _rows(cells, outcomes)]
+    made = [(cell, outcome.choice) for cell, outcome in fold_outcomes(cells, outcomes)]
     return [
-        ChoiceRecord(
-            fold=_fold_keys(cell), params=c["params"], validation=c["validation"], score=c["score"]
-        )
-        for cell, c in made
-        if c is not None
+        cast(ChoiceRecord, {"fold": _fold_keys(cell), **choice})
+        for cell, choice in made
+        if choice is not None
     ]
 
 
@@ -91,9 +91,9 @@ def exhibits(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[Exh
     records: list[ExhibitRecord] = []
     shown: Counter[tuple[object, ...]] = Counter()
     seen = set()
-    for cell, outcome in _rows(cells, outcomes):
+    for cell, outcome in fold_outcomes(cells, outcomes):
         is_first = cell.seed == cells[0].seed and cell.fold.draw <= 1
-        place = cell.plan.experiment.label, cell.protocol, cell.method.label
+        place = cell.protocol, cell.method.label
         if not outcome.exhibits or cell.protocol.condition or not is_first:
             continue
         shown[place] += 1
@@ -106,16 +106,18 @@ def exhibits(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[Exh
 def method_warnings(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[str]:
     """The commonest two warnings of each method."""
     said: dict[str, Counter[str]] = {}
-    for cell, outcome in _rows(cells, outcomes):
+    for cell, outcome in fold_outcomes(cells, outcomes):
         said.setdefault(cell.method.label, Counter()).update(outcome.warnings)
     return [
-        f"{label} warned in {count} fold{'s' * (count > 1)}: {text}"
+        f"{label} warned in {count(times, 'fold')}: {text}"
         for label, texts in said.items()
-        for text, count in texts.most_common(2)
+        for text, times in texts.most_common(2)
     ]
 
 
-def _rows(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> Iterator[tuple[Cell, Outcome]]:
+def fold_outcomes(
+    cells: Sequence[Cell], outcomes: Mapping[str, Outcome]
+) -> Iterator[tuple[Cell, Outcome]]:
     """One outcome for each row of ``scores.csv``: the batches of a fold are joined."""
     for _, group in groupby(cells, lambda c: (c.fold, c.protocol, c.method.label, c.seed)):
         batches = list(group)
@@ -134,7 +136,7 @@ def _rows(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> Iterator[tu
 
 
 def _failure(cell: Cell, outcome: Outcome) -> str:
-    if outcome.dependence and cell.protocol.access != "unlabeled":
+    if outcome.dependence and not Access(cell.protocol.access).sees_batch:
         return (
             f"under access {cell.protocol.access} each prediction must stand alone, but "
             f"{outcome.dependence}: it uses statistics of the test batch, or chance"
@@ -142,14 +144,14 @@ def _failure(cell: Cell, outcome: Outcome) -> str:
     return outcome.failure
 
 
-def _keys(plan: Plan, protocol: Protocol, fold: Fold) -> dict[str, Any]:
+def _keys(board: BoardKey, fold: Fold) -> dict[str, Any]:
     domain = fold.target.domain
     place = {"subject": domain.subject, "session": domain.session, "task": domain.task}
-    return {"dataset": plan.experiment.label, **vars(protocol), **place, "draw": fold.draw}
+    return {**board._asdict(), **place, "draw": fold.draw}
 
 
 def _fold_keys(cell: Cell) -> dict[str, Any]:
-    keys = _keys(cell.plan, cell.protocol, cell.fold)
+    keys = _keys(cell.protocol, cell.fold)
     keys |= {"method": cell.method.label, "seed": cell.seed}
     return {name: keys[name] for name in FOLD_KEYS}
 

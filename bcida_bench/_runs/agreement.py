@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.metrics import METRICS
 from bcida_bench._runs.metrics import fold_scores
 from bcida_bench._runs.record import (
     BOARD_KEYS,
     FOLD_KEYS,
-    METRICS,
+    LATER_METRICS,
     PROBABILITY_PREFIX,
     TEST_KEYS,
     RunRecord,
@@ -41,7 +42,8 @@ def derived_scores(
     chances = predictions[columns].to_numpy(float)
     trials, predicted = predictions["trial"].to_numpy(), predictions["predicted"].to_numpy()
     known, truths = labels["trial"].to_numpy(), labels["label"].to_numpy()
-    stored, sizes = scores[METRICS].to_numpy(float), scores["n_test"].to_numpy()
+    stored, sizes = scores[list(METRICS)].to_numpy(float), scores["n_test"].to_numpy()
+    unstated = [metric for metric in LATER_METRICS if scores[metric].isna().all()]
     derived = np.full(stored.shape, np.nan)
     for fold, own in made.items():
         (row,) = rows[fold]
@@ -50,10 +52,10 @@ def derived_scores(
         if not (
             sizes[row] == len(own) == len(set(known[key])) and (trials[own] == known[key]).all()
         ):
+            which = " others" if sizes[row] == len(own) == len(key) else ""
             raise InputError(
                 f"missing or repeated trials: {_said(fold, FOLD_KEYS)} was tested on {sizes[row]}, "
-                f"but predictions.csv has {len(own)} and labels.csv {len(key)}"
-                + (" others" if sizes[row] == len(own) == len(key) else "")
+                f"but predictions.csv has {len(own)} and labels.csv {len(key)}{which}"
             )
         used = ~np.isnan(chances[own]).any(axis=0)
         names, truth = classes[used].tolist(), truths[key]
@@ -66,7 +68,7 @@ def derived_scores(
         earned = fold_scores(truth, predicted[own], chances[own][:, used], names)
         derived[row] = [earned[metric] for metric in METRICS]
         for metric, said, value in zip(METRICS, stored[row], derived[row], strict=True):
-            if not _is_rounding_of(said, value):
+            if metric not in unstated and not _is_rounding_of(said, value):
                 raise InputError(
                     f"scores.csv gives {_said(fold, FOLD_KEYS)} the {metric} {said:.6g}, but its "
                     f"predictions and labels give {value:.6g}"

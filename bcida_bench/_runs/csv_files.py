@@ -13,16 +13,18 @@ import numpy as np
 import pandas as pd
 
 from bcida_bench._contract.errors import InputError
-from bcida_bench._runs.record import METRICS, PROBABILITY_PREFIX
+from bcida_bench._contract.metrics import METRICS
+from bcida_bench._runs.record import AUDIT_NUMBERS, PROBABILITY_PREFIX
 
 _INTEGERS = ("calibration", "seed", "draw", "trial", "n_source", "n_test")
+_FLAG = "flagged"
 #: Text that a spreadsheet would run as a formula gets an apostrophe; so does text that has one.
 _NEEDS_APOSTROPHE = r"^(?=\s*['=+\-@＝＋－＠])"
 
 
 def encode_table(table: pd.DataFrame) -> bytes:
     safe = {}
-    for column in (column for column in table if not _is_number(column)):
+    for column in (column for column in table if not _is_number(column) and column != _FLAG):
         names = pd.Series(table[column].unique(), dtype=str)
         guarded = names.str.replace(_NEEDS_APOSTROPHE, "'", regex=True)
         if not guarded.equals(names):
@@ -34,14 +36,21 @@ def read_table(path: Path, required: list[str], lacking: Mapping[str, Any]) -> p
     """``lacking`` gives the values of columns that the file's format did not have."""
     try:
         table = _cells(path.read_bytes())
-        table = table.assign(**{key: str(value) for key, value in lacking.items()})
+        table = table.assign(
+            **{key: str(value) for key, value in lacking.items() if key not in table}
+        )
         if missing := [column for column in required if column not in table]:
             raise ValueError(f"it lacks the columns {', '.join(missing)}")
         chances = [column for column in table if column.startswith(PROBABILITY_PREFIX)]
         table = table[required + chances]
         for column in table:
             text = table[column]
-            table[column] = _numbers(text) if _is_number(column) else text.str.removeprefix("'")
+            if column == _FLAG:
+                table[column] = _flags(text)
+            elif _is_number(column):
+                table[column] = _numbers(text)
+            else:
+                table[column] = text.str.removeprefix("'")
     except UnicodeDecodeError:
         raise InputError(f"cannot read {path}: it is not UTF-8. Save it as CSV UTF-8.") from None
     except (OSError, ValueError, OverflowError) as error:
@@ -50,7 +59,16 @@ def read_table(path: Path, required: list[str], lacking: Mapping[str, Any]) -> p
 
 
 def _is_number(column: str) -> bool:
-    return column in (*_INTEGERS, *METRICS, "seconds") or column.startswith(PROBABILITY_PREFIX)
+    named = *_INTEGERS, *METRICS, *AUDIT_NUMBERS, "seconds"
+    return column in named or column.startswith(PROBABILITY_PREFIX)
+
+
+def _flags(text: pd.Series) -> pd.Series:
+    meanings = {"true": True, "false": False, "": None}
+    words = text.str.strip().str.lower()
+    for row in words.index[~words.isin(meanings)]:
+        raise ValueError(f"row {row + 1} has {text.name} {text[row][:40]!r}, not True or False")
+    return words.map(meanings).astype("boolean")
 
 
 def _cells(raw: bytes) -> pd.DataFrame:

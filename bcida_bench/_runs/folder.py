@@ -7,6 +7,7 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, cast
@@ -14,34 +15,50 @@ from typing import Any, cast
 import pandas as pd
 
 from bcida_bench._cache.entries import write_atomically
-from bcida_bench._contract.errors import InputError
+from bcida_bench._contract.errors import InputError, count
 from bcida_bench._contract.schema import check_shape
 from bcida_bench._runs.agreement import derived_scores
 from bcida_bench._runs.csv_files import encode_table, read_table
 from bcida_bench._runs.record import (
+    AUDIT_COLUMNS,
     LABEL_COLUMNS,
     LATER_KEYS,
+    LATER_METRICS,
     PREDICTION_COLUMNS,
     RUN_FORMAT,
     SCORE_COLUMNS,
     RunRecord,
+    added_in_format_3,
 )
+from bcida_bench._runs.tables import RunTables
 
 TABLES = {
     "scores.csv": SCORE_COLUMNS,
     "predictions.csv": PREDICTION_COLUMNS,
     "labels.csv": LABEL_COLUMNS,
 }
+_AUDIT, _TRACEBACKS = "audit.csv", "tracebacks.txt"
+#: Files that only some runs have.
+_OPTIONAL = (_AUDIT, _TRACEBACKS)
 #: Stands in ``run.json`` while the tables are being replaced.
 _UNFINISHED = "unfinished"
 _LOCK = ".running"
 _held: ContextVar[tuple[Path, ...]] = ContextVar("claimed folders", default=())
 
 
-def encode_run(run: RunRecord, tables: list[pd.DataFrame]) -> dict[str, bytes]:
+def run_files(tables: RunTables) -> dict[str, bytes]:
     """The contents of a run folder's files, by name."""
-    files = {name: encode_table(table) for name, table in zip(TABLES, tables, strict=True)}
-    return files | {"run.json": (json.dumps(run, indent=1) + "\n").encode()}
+    frames = tables.scores, tables.predictions, tables.labels
+    files = {name: encode_table(frame) for name, frame in zip(TABLES, frames, strict=True)}
+    if not tables.audit.empty:
+        files[_AUDIT] = encode_table(tables.audit[AUDIT_COLUMNS])
+    if failures := tables.run["tracebacks"]:
+        texts = (
+            f"{each['method']}, in {count(each['folds'], 'fold')}:\n\n{each['text'].strip()}\n"
+            for each in failures
+        )
+        files[_TRACEBACKS] = "\n\n".join(texts).encode(errors="backslashreplace")
+    return files | {"run.json": (json.dumps(tables.run, indent=1) + "\n").encode()}
 
 
 @contextlib.contextmanager
@@ -83,7 +100,11 @@ def claimed(folder: Path) -> Iterator[None]:
 
 def check_destination(folder: Path, settings: dict[str, Any], overwrite: bool) -> None:
     """Refuse a folder whose files are not those of this same run."""
-    taken = [name for name in ("run.json", "report.html", *TABLES) if (folder / name).exists()]
+    taken = [
+        name
+        for name in ("run.json", "report.html", *TABLES, *_OPTIONAL)
+        if (folder / name).exists()
+    ]
     if overwrite or not taken:
         return
     try:
@@ -108,16 +129,18 @@ def write_run(
     What was derived from other tables is removed first.
     """
     claim = {"format": RUN_FORMAT, _UNFINISHED: True, "settings": settings}
-    changed = [name for name in TABLES if not _holds(folder / name, files[name])]
-    if changed:
+    changed = [n for n in files if n != "run.json" and not _holds(folder / n, files[n])]
+    outdated = [name for name in _OPTIONAL if name not in files and (folder / name).exists()]
+    if changed or outdated:
         write_atomically(folder / "run.json", [json.dumps(claim).encode()])
-        (folder / "report.html").unlink(missing_ok=True)
+        for name in ("report.html", *outdated):
+            (folder / name).unlink(missing_ok=True)
         remove_derived(folder)
     for name in [*changed, "run.json"]:
         write_atomically(folder / name, [files[name]])
 
 
-def read_run(folder: Path) -> tuple[RunRecord, list[pd.DataFrame]]:
+def open_run(folder: Path) -> RunTables:
     path = folder / "run.json"
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no run.json")
@@ -130,12 +153,12 @@ def read_run(folder: Path) -> tuple[RunRecord, list[pd.DataFrame]]:
         if run.get(_UNFINISHED):
             raise InputError("the run was interrupted; repeat its command to finish it")
         lacking = LATER_KEYS if run["format"] == 1 else {}
-        if lacking:
-            _migrate(run)
+        _migrate(run)
         check_shape(run, RunRecord)
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"cannot read {path}: {error}") from None
     record = cast(RunRecord, run)
+    lacking = lacking | dict.fromkeys(LATER_METRICS, "")
     scores, predictions, labels = (
         read_table(folder / name, names, lacking) for name, names in TABLES.items()
     )
@@ -146,20 +169,35 @@ def read_run(folder: Path) -> tuple[RunRecord, list[pd.DataFrame]]:
             f"the tables of {folder} do not agree: {error}. Was one saved from a spreadsheet, or "
             "cut short? Repeat the command in run.json to write them again; its folds are cached."
         ) from None
-    return record, [scores, predictions, labels]
+    tables = RunTables(scores=scores, predictions=predictions, labels=labels, run=record)
+    if record["audit"]:
+        return replace(tables, audit=read_table(folder / _AUDIT, AUDIT_COLUMNS, {}))
+    return tables
 
 
 def _migrate(run: dict[str, Any]) -> None:
-    """Format 1 had only clean boards of the standard protocol, and no exhibits."""
-    try:
-        for board in run["boards"]:
-            board |= {"condition": "", "variant": "", "warnings": []}
-        for choice in run["choices"]:
-            choice["fold"] |= LATER_KEYS
-    except (KeyError, TypeError):
-        raise InputError("its boards or choices are damaged") from None
-    run |= {"format": RUN_FORMAT, "exhibits": []}
+    if run["format"] == 1:  # only clean boards of the standard protocol, and no exhibits
+        try:
+            for board in run["boards"]:
+                board |= {"condition": "", "variant": "", "warnings": []}
+            for choice in run["choices"]:
+                choice["fold"] |= LATER_KEYS
+        except (KeyError, TypeError):
+            raise InputError("its boards or choices are damaged") from None
+        run["exhibits"] = []
+    if run["format"] < RUN_FORMAT:
+        run |= added_in_format_3() | {"format": RUN_FORMAT, "made_in_format": run["format"]}
 
 
 def _holds(path: Path, contents: bytes) -> bool:
     return path.is_file() and path.stat().st_size == len(contents) and path.read_bytes() == contents
+
+
+def encode_run(run: RunRecord, tables: list[pd.DataFrame]) -> dict[str, bytes]:
+    run = cast(RunRecord, added_in_format_3() | run)
+    return run_files(RunTables(scores=tables[0], predictions=tables[1], labels=tables[2], run=run))
+
+
+def read_run(folder: Path) -> tuple[RunRecord, list[pd.DataFrame]]:
+    tables = open_run(folder)
+    return tables.run, [tables.scores, tables.predictions, tables.labels]

@@ -4,19 +4,20 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError, count
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.metrics import METRICS
 from bcida_bench._runs.record import (
     BOARD_KEYS,
     FOLD_KEYS,
-    METRICS,
     TEST_KEYS,
     BoardRecord,
+    InputRecord,
     MethodRecord,
     RunRecord,
 )
@@ -56,6 +57,10 @@ def merge_runs(runs: Mapping[str, RunTables]) -> RunTables:
         if len(used) > 1
     ]
     suites = _unique(run["suite"] for run in records)
+    sweeps = _unique(run["sweep"] for run in records if run["sweep"])
+    if len(sweeps) > 1:
+        notes.append("the runs hold different sweeps, so their values stand as ordinary methods")
+    failing = set(scores.loc[scores["status"] == "failed", "method"])
     merged: RunRecord = {
         "format": records[0]["format"],
         "command": "\n".join(_unique(run["command"] for run in records)),
@@ -67,6 +72,15 @@ def merge_runs(runs: Mapping[str, RunTables]) -> RunTables:
         "methods": methods,
         "choices": _unique(choice for run in records for choice in run["choices"]),
         "exhibits": _unique(shown for run in records for shown in run["exhibits"]),
+        "conditions": {k: text for run in records for k, text in run["conditions"].items()},
+        "inputs": _inputs(runs),
+        "domains": _unique(domain for run in records for domain in run["domains"]),
+        "tracebacks": _unique(
+            each for run in records for each in run["tracebacks"] if each["method"] in failing
+        ),
+        "audit": _unique((each for run in records for each in run["audit"]), by="boards"),
+        "sweep": sweeps[0] if len(sweeps) == 1 else None,
+        "request": None,
         "notes": [*notes, *_unique(note for run in records for note in run["notes"])],
         "warnings": [
             *warnings,
@@ -75,8 +89,14 @@ def merge_runs(runs: Mapping[str, RunTables]) -> RunTables:
             *_unique(warning for run in records for warning in run["warnings"]),
         ],
     }
+    if earlier := [run["made_in_format"] for run in records if "made_in_format" in run]:
+        merged["made_in_format"] = min(earlier)
+    audits = [part.audit for part in parts if not part.audit.empty] or [parts[0].audit]
     return replace(
         parts[0],
+        audit=pd.concat(audits).drop_duplicates(
+            [*BOARD_KEYS, "control", "method"], ignore_index=True
+        ),
         run=merged,
         scores=scores.drop(columns="run"),
         predictions=predictions.drop(columns="run"),
@@ -93,9 +113,10 @@ def _boards(runs: Mapping[str, RunTables]) -> list[BoardRecord]:
                 first, board, ["data_digest", "metric", "simulated", "classes"]
             )
             if cause:
+                protocol = BoardKey.of(board).label(without=["dataset"])
                 raise InputError(
                     f"cannot merge {first_name} and {name}: their scores on {board['dataset']} "
-                    f"({BoardKey.of(board).protocol}) are not comparable. They differ in "
+                    f"({protocol}) are not comparable. They differ in "
                     f"{cause}. Report them apart, or run them with the same data and settings."
                 )
     return [board for _, board in seen.values()]
@@ -106,7 +127,14 @@ def _methods(runs: Mapping[str, RunTables]) -> list[MethodRecord]:
     for name, results in runs.items():
         for method in results.run["methods"]:
             first_name, first = seen.setdefault(method["label"], (name, method.copy()))
-            if cause := _differences(first, method, ["name", "params", "grid", "code_digest"]):
+            cause = _differences(first, method, ["name", "params", "grid", "code_digest"])
+            # Format 1 recorded no files, and a method that was only skipped has opened none.
+            if not cause and "files" in first and "files" in method:
+                shared = [name for name in first["files"] if name in method["files"]]
+                changed = [name for name in shared if first["files"][name] != method["files"][name]]
+                cause = f"the contents of its file {', '.join(changed)}" if changed else ""
+                first["files"] = method["files"] | first["files"]
+            if cause:
                 raise InputError(
                     f"cannot merge {first_name} and {name}: {method['label']} is not the same "
                     f"method in both. They differ in {cause}. Run it again, or rename one."
@@ -116,12 +144,29 @@ def _methods(runs: Mapping[str, RunTables]) -> list[MethodRecord]:
     return [method for _, method in seen.values()]
 
 
+def _inputs(runs: Mapping[str, RunTables]) -> list[InputRecord]:
+    """A method's own band is no setting of the board, so two runs may differ in it alone."""
+    seen: dict[tuple[str, ...], tuple[str, InputRecord]] = {}
+    for name, results in runs.items():
+        for given in results.run["inputs"]:
+            key = given["dataset"], given["evaluation"], given["variant"], given["method"]
+            first_name, first = seen.setdefault(key, (name, given))
+            if first_name != name and (cause := _differences(first, given, ["band"])):
+                raise InputError(
+                    f"cannot merge {first_name} and {name}: {given['method']} got other input on "
+                    f"{given['dataset']}. They differ in {cause}. Report them apart."
+                )
+    return _unique(given for results in runs.values() for given in results.run["inputs"])
+
+
 def _scores(runs: Mapping[str, RunTables]) -> tuple[pd.DataFrame, list[str]]:
     """Each fold once, with the ``run`` that it came from; and notes on what was left out."""
     scores = _stacked({name: results.scores for name, results in runs.items()})
     done = scores[scores["status"] == "ok"]
     first = done.groupby(FOLD_KEYS)[[*METRICS, "run"]].transform("first")
-    agree = np.isclose(done[METRICS], first[METRICS], rtol=0, atol=_SAME_SCORE, equal_nan=True)
+    agree = np.isclose(
+        done[list(METRICS)], first[list(METRICS)], rtol=0, atol=_SAME_SCORE, equal_nan=True
+    )
     if not agree.all():
         at = np.argmin(agree.all(axis=1))
         fold = done.iloc[at]
@@ -190,5 +235,9 @@ def _differences(
     return ", ".join(filter(None, found))
 
 
-def _unique(items: Iterable[T]) -> list[T]:
-    return list({json.dumps(item, sort_keys=True): item for item in items}.values())
+def _unique(items: Iterable[T], by: str | None = None) -> list[T]:
+    """The first of those that are equal, as a whole or in one key."""
+    found: dict[str, T] = {}
+    for item in items:
+        found.setdefault(json.dumps(cast(Any, item)[by] if by else item, sort_keys=True), item)
+    return list(found.values())

@@ -1,92 +1,137 @@
 """What to run on one dataset. Command-line flags, ``compare`` and suites all become these."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.dataset import Dataset, Preprocessing
-from bcida_bench._contract.errors import InputError, unknown
-from bcida_bench._contract.protocol import (
-    ACCESS_LEVELS,
-    EVALUATIONS,
-    Protocol,
-    check_variant,
-    protocols_of,
-    variant_name,
+from bcida_bench._contract.errors import InputError
+from bcida_bench._contract.evaluations import EVALUATIONS, Evaluation
+from bcida_bench._contract.paradigms import headline_metric
+from bcida_bench._study.conditions import Condition, conditions_named
+from bcida_bench._study.settings import OPTIONS, Settings, flag
+
+#: Folds within a session, as in MOABB.
+WITHIN_FOLDS = 5
+#: Settings that a board's key or record holds elsewhere.
+_IN_THE_BOARD = (
+    "evaluation",
+    "access",
+    "calibration",
+    "condition",
+    "draws",
+    "folds",
+    "causal",
+    "metric",
 )
+#: Every run format records these even when they are open. Later ones appear only when set, so
+#: that an older run of the same board still has the same settings.
+_ALWAYS_RECORDED: dict[str, Any] = {
+    **dict.fromkeys(("subjects", "task", "source_task", "target_task", "source_dataset")),
+    "label_map": {},
+    "leave_one_out": False,
+    **dict.fromkeys(("band", "window", "resample", "channels", "classes")),
+}
 
 
-def check_access(levels: Iterable[str]) -> None:
-    for level in levels:
-        if level not in ACCESS_LEVELS:
-            raise unknown("access", level, ACCESS_LEVELS)
+@dataclass(frozen=True)
+class Design:
+    """One evaluation with no setting left open, before any data is opened.
+
+    All its boards share their test trials: those after the calibration trials of the largest K.
+    """
+
+    #: The dataset's name in results.
+    label: str
+    settings: Settings
+
+    def __post_init__(self) -> None:
+        settings, evaluation = self.settings, self.evaluation
+        if evaluation.crosses_datasets and not settings.source_dataset:
+            raise InputError(f"{evaluation.name} needs --source-dataset")
+        for name in ("draws", "folds", "condition", "source_dataset"):
+            check_applies(name, settings, [evaluation])
+        if settings.draws and not max(settings.calibration):
+            raise InputError(
+                "draws choose the calibration trials, so calibration must be 1 or more"
+            )
+        if evaluation.splits_target and max(settings.calibration):
+            raise InputError(
+                f"{evaluation.name} learns from the target's own trials, so it takes no calibration"
+            )
+
+    @property
+    def evaluation(self) -> Evaluation:
+        (name,) = self.settings.evaluation
+        return EVALUATIONS[name]
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        return conditions_named(self.settings.condition)
+
+    @cached_property
+    def boards(self) -> list[BoardKey]:
+        """The clean boards, then those under each condition that applies."""
+        name, settings = self.evaluation.name, self.settings
+        return [
+            BoardKey(self.label, name, level.value, k, str(condition or ""), settings.variant)
+            for condition in (None, *self.conditions)
+            for level in settings.access
+            for k in settings.calibration
+            if condition is None or condition.applies(name, level)
+        ]
+
+    @property
+    def draws(self) -> range:
+        """The values of the column ``draw``: each is one split of a target."""
+        if self.evaluation.splits_target:
+            return range(1, (self.settings.folds or WITHIN_FOLDS) + 1)
+        return range(1, self.settings.draws + 1) if self.settings.draws else range(1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Experiment:
-    """One dataset under one evaluation, at some access levels and calibration sizes.
-
-    All its protocols share their test trials: those after the calibration trials of the largest K.
-    """
+class Experiment(Design):
+    """A design with its datasets opened."""
 
     dataset: Dataset
-    #: The dataset's name in results.
-    label: str
-    evaluation: str
-    access: tuple[str, ...] = ("none",)
-    calibration: tuple[int, ...] = (0,)
-    #: Each adds boards beside the clean ones, where it applies.
-    condition: tuple[str, ...] = ()
-    #: Random choices of the calibration trials, in place of the first K.
-    draws: int | None = None
-    #: Groups in which subjects are held out, in place of one at a time.
-    folds: int | None = None
-    subjects: tuple[str, ...] | None = None
-    task: str | None = None
-    source_task: str | None = None
-    target_task: str | None = None
-    source_dataset: Dataset | None = None
-    label_map: Mapping[str, str] = field(default_factory=dict)
-    #: Cross-session only: train on all other sessions, later ones too, as MOABB does.
-    leave_one_out: bool = False
-    preprocessing: Preprocessing = field(default_factory=Preprocessing)
-    #: The column that ranks methods; by default the paradigm's headline metric.
-    metric: str | None = None
+    #: What cross-dataset learns from: ``settings.source_dataset``, opened.
+    sources: tuple[Dataset, ...] = ()
+    #: The name or folder that opens ``dataset`` again; empty for a Python object.
+    origin: str = ""
     #: The names of methods that take no part in it.
     without: tuple[str, ...] = ()
+    #: What its scores cannot tell, from its suite.
+    caveat: str = ""
     #: Chosen for the user, so left out without complaint if the data cannot support it.
     optional: bool = False
 
-    def __post_init__(self) -> None:
-        if self.evaluation not in EVALUATIONS:
-            raise unknown("evaluation", self.evaluation, EVALUATIONS)
-        check_access(self.access)
-        for k in self.calibration:
-            if not isinstance(k, int) or k < 0:
-                raise InputError(f"calibration counts trials per class, 0 or more; got {k!r}")
-        if self.evaluation == "cross-dataset" and self.source_dataset is None:
-            raise InputError("cross-dataset needs --source-dataset")
-        check_variant(self.evaluation, self.calibration, self.draws, self.folds)
+    @property
+    def preprocessing(self) -> Preprocessing:
+        return self.settings.preprocessing
 
     @property
-    def protocols(self) -> list[Protocol]:
-        variant = variant_name(self.draws, self.folds, self.preprocessing.causal)
-        return protocols_of(self.evaluation, self.access, self.calibration, self.condition, variant)
+    def metric(self) -> str:
+        return self.settings.metric or headline_metric(self.dataset.paradigm)
 
-    def settings(self) -> dict[str, Any]:
-        """What shapes its folds, besides the data and the protocol."""
-        return {
-            "subjects": self.subjects,
-            "task": self.task,
-            "source_task": self.source_task,
-            "target_task": self.target_task,
-            "source_dataset": self.source_dataset.name if self.source_dataset else None,
-            "label_map": dict(self.label_map),
-            "leave_one_out": self.leave_one_out,
-            "largest_calibration": max(self.calibration),
-            **{
-                key: value
-                for key, value in asdict(self.preprocessing).items()
-                if key != "causal" and (value or key not in ("rename_channels", "interpolate"))
-            },
-        }
+    @property
+    def protocols(self) -> list[Any]:
+        return self.boards
+
+    def with_settings(self, **changes: Any) -> "Experiment":
+        return replace(self, settings=replace(self.settings, **changes))
+
+    def fold_settings(self) -> dict[str, Any]:
+        """What shapes its folds, besides the data and the board's key."""
+        given = {k: v for k, v in self.settings.table().items() if k not in _IN_THE_BOARD}
+        if self.sources:
+            given["source_dataset"] = " + ".join(source.name for source in self.sources)
+        return _ALWAYS_RECORDED | given | {"largest_calibration": max(self.settings.calibration)}
+
+
+def check_applies(name: str, settings: Settings, evaluations: list[Evaluation]) -> None:
+    """A setting that no evaluation uses is a mistake, not something to pass over."""
+    applies = OPTIONS[name].applies
+    if applies and getattr(settings, name) and not any(map(applies, evaluations)):
+        users = [evaluation.name for evaluation in EVALUATIONS.values() if applies(evaluation)]
+        raise InputError(f"{flag(name)} applies only to --evaluation {' or '.join(users)}")

@@ -6,12 +6,18 @@ from pathlib import Path
 from typing import Any, Required, TypedDict
 
 import bcida_suites
-from bcida_bench._contract.conditions import spell
 from bcida_bench._contract.errors import InputError, unknown
-from bcida_bench._contract.protocol import ACCESS_LEVELS, EVALUATIONS, check_variant
 from bcida_bench._contract.schema import check_shape
 from bcida_bench._contract.toml import read_toml
-from bcida_bench._runs.record import METRICS
+from bcida_bench._study.conditions import conditions_named
+from bcida_bench._study.experiment import Design
+from bcida_bench._study.settings import (
+    OPTIONS,
+    PREPROCESSING_OPTIONS,
+    Form,
+    Settings,
+    preprocessing_of,
+)
 from bcida_bench._study.suite_copies import Copy, CopyTable
 from bcida_bench._study.suites import Setup, Suite
 
@@ -19,32 +25,27 @@ from bcida_bench._study.suites import Setup, Suite
 SUITE_FORMAT = 3
 SHIPPED = Path(bcida_suites.__file__).parent
 
-
-class _ExperimentTable(TypedDict, total=False):
-    dataset: str
-    label: str
-    evaluation: str
-    access: list[str] | str
-    calibration: list[int] | int
-    condition: list[str] | str
-    draws: int
-    folds: int
-    causal: bool
-    subjects: list[str | int]
-    task: str
-    source_task: str
-    target_task: str
-    source_dataset: str
-    label_map: dict[str, str]
-    leave_one_out: bool
-    band: list[float]
-    window: list[float]
-    resample: float
-    channels: list[str]
-    classes: list[str | int]
-    metric: str
-    without: list[str]
-    data_digest: str
+_WRITTEN_AS = {
+    Form.SWITCH: bool,
+    Form.TEXT: str,
+    Form.COUNT: int,
+    Form.NUMBER: float,
+    Form.INTERVAL: list[float],
+    Form.COUNTS: list[int] | int,
+    Form.WORDS: list[str] | str,
+    Form.NAMES: list[str | int],
+    Form.PAIRS: dict[str, str],
+    Form.DATASETS: list[str] | str,
+}
+_EXPERIMENT_KEYS = {
+    **{name: _WRITTEN_AS[each.form] for name, each in (OPTIONS | PREPROCESSING_OPTIONS).items()},
+    "evaluation": str,  # an experiment has only one
+    "dataset": str,
+    "label": str,
+    "without": list[str],
+    "data_digest": str,
+}
+_ExperimentTable = TypedDict("_ExperimentTable", _EXPERIMENT_KEYS, total=False)  # type: ignore[misc]
 
 
 class _SuiteFile(TypedDict, total=False):
@@ -179,25 +180,16 @@ def _setup(settings: dict[str, Any], official: bool) -> Setup:
     settings["label"] = settings.get("label") or Path(name).name or settings["dataset"]
     settings["access"] = _distinct("access", settings.get("access", "none"))
     settings["calibration"] = _distinct("calibration", settings.get("calibration", 0))
-    if "subjects" in settings:
-        settings["subjects"] = _distinct("subjects", [str(name) for name in settings["subjects"]])
-    for kind, values, allowed in (
-        ("evaluation", [settings["evaluation"]], EVALUATIONS),
-        ("access", settings["access"], ACCESS_LEVELS),
-        ("metric", [settings["metric"]] if "metric" in settings else [], METRICS),
-    ):
-        for value in values:
-            if value not in allowed:
-                raise unknown(kind, value, allowed)
-    if min(settings["calibration"]) < 0:
-        raise InputError("calibration counts trials per class, 0 or more")
+    for key, option in OPTIONS.items():
+        if key in settings and option.form is Form.NAMES:
+            settings[key] = _distinct(key, [str(name) for name in settings[key]])
     if "condition" in settings:
-        settings["condition"] = list(spell(_distinct("condition", settings["condition"])))
-    draws, folds = settings.get("draws"), settings.get("folds")
-    check_variant(settings["evaluation"], settings["calibration"], draws, folds)
+        named = conditions_named(_distinct("condition", settings["condition"]))
+        settings["condition"] = list(map(str, named))
     if (settings["evaluation"] == "cross-dataset") != ("source_dataset" in settings):
         raise InputError("cross-dataset needs a source_dataset, and no other evaluation takes one")
-    settings |= vars(Setup(settings, pinned).preprocessing)
+    Design(settings["label"], Settings.of(settings))  # refuses what makes no sense
+    settings |= vars(preprocessing_of(settings))
     return Setup({key: value for key, value in settings.items() if value}, pinned)
 
 
@@ -209,11 +201,9 @@ def _distinct(key: str, value: Any) -> list[Any]:
 
 
 def _check_no_repeat(setup: Setup, earlier: list[Setup]) -> None:
-    label = setup.settings["label"]
-    for other in earlier:
-        for protocol in other.protocols if other.settings["label"] == label else ():
-            if protocol in setup.protocols:
-                raise InputError(
-                    f"an earlier experiment already runs {label} under {protocol}. "
-                    "Give this one another label."
-                )
+    for board in (board for other in earlier for board in other.boards):
+        if board in setup.boards:
+            raise InputError(
+                f"an earlier experiment already runs {board.dataset} under "
+                f"{board.label(without=['dataset'])}. Give this one another label."
+            )

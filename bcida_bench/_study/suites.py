@@ -1,55 +1,45 @@
 """A suite fixes data, preprocessing, protocols, seeds and metric; this opens its data."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from bcida_bench._cache.entries import digest
-from bcida_bench._contract.dataset import Dataset, Preprocessing
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import Protocol, protocols_of, variant_name
 from bcida_bench._runs.record import SuiteRecord
-from bcida_bench._study.experiment import Experiment
+from bcida_bench._study.experiment import Design, Experiment
+from bcida_bench._study.settings import Settings, listed
 from bcida_bench._study.suite_copies import Copy
-
-_PREPROCESSING = [field.name for field in fields(Preprocessing)]
-_FOLD_SETTINGS = (
-    "task",
-    "source_task",
-    "target_task",
-    "label_map",
-    "leave_one_out",
-    "draws",
-    "folds",
-)
 
 
 @dataclass(frozen=True)
 class Setup:
     """An experiment as a suite states it, before any data is opened."""
 
-    #: All that shapes its results, by the keys of the file.
+    #: All that shapes its results, by the keys of the file. The suite's digest is taken of this,
+    #: so a key that is renamed or filled in here makes every released entry fail to verify.
     settings: Mapping[str, Any]
     #: The digest that its data must have, if the suite pins one.
     data_digest: str | None
 
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.settings["label"], Settings.of(self.settings))
+
     @property
-    def protocols(self) -> list[Protocol]:
-        own = self.settings
-        variant = variant_name(own.get("draws"), own.get("folds"), own.get("causal", False))
-        conditions = own.get("condition", ())
-        return protocols_of(
-            own["evaluation"], own["access"], own["calibration"], conditions, variant
-        )
+    def boards(self) -> list[BoardKey]:
+        return self.design.boards
+
+    @property
+    def protocols(self) -> list[Any]:
+        return [board.protocol for board in self.boards]
 
     @property
     def dataset_names(self) -> list[str]:
-        return [self.settings[key] for key in ("dataset", "source_dataset") if key in self.settings]
-
-    @property
-    def preprocessing(self) -> Preprocessing:
-        return Preprocessing(**{k: v for k, v in self.settings.items() if k in _PREPROCESSING})
+        return [self.settings["dataset"], *listed(self.settings.get("source_dataset"))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +80,7 @@ class Suite:
         return self.seeds + self.extra_seeds
 
     def seeds_for(self, asked: Collection[int]) -> list[int]:
-        """The seeds of a run that asks for these, or for none. Nobody picks the best of them."""
+        """The seeds of an entry that has these, or none. Nobody picks the best of them."""
         choices = dict.fromkeys([self.seeds, self.all_seeds])
         for seeds in choices:
             if not asked or set(asked) == set(seeds):
@@ -101,10 +91,8 @@ class Suite:
     def folders(self, locations: Sequence[str] = ()) -> dict[str, Path]:
         """Where each copy lies, or will. ``locations`` are folders that are, or hold, copies."""
         if locations and not self.copies:
-            raise InputError(
-                f"the suite {self.name} fixes its own data: leave out --dataset"
-                + ". MNE_DATA names the folder of MOABB's files" * (not self.simulated)
-            )
+            hint = "" if self.simulated else ". MNE_DATA names the folder of MOABB's files"
+            raise InputError(f"the suite {self.name} fixes its own data: leave out --dataset{hint}")
         given = [Path(place).expanduser() for place in locations]
         return {
             name: self.copies[name].find(given, alone=len(self.copies) == 1)
@@ -125,27 +113,26 @@ class Suite:
         for name, folder in self.folders(locations).items():
             sources[name] = str(self.copies[name].open(folder))
         datasets = {name: resolve_dataset(source) for name, source in sources.items()}
-        return [_experiment(setup, datasets) for setup in self.setups]
+        experiments = []
+        for setup in self.setups:
+            own, *others = setup.dataset_names
+            settings = replace(
+                setup.design.settings, source_dataset=tuple(map(sources.get, others))
+            )
+            experiments.append(
+                Experiment(
+                    setup.design.label,
+                    settings,
+                    dataset=datasets[own],
+                    sources=tuple(datasets[name] for name in others),
+                    origin=sources[own],
+                    without=tuple(setup.settings.get("without", ())),
+                    caveat=self.caveat,
+                )
+            )
+        return experiments
 
     def _source(self, name: str) -> str:
         name = self.aliases.get(name, name)
         beside = self.path.parent / Path(name).expanduser()
         return str(beside) if "/" in name.partition(":")[0] and beside.is_dir() else name
-
-
-def _experiment(setup: Setup, datasets: Mapping[str, Dataset]) -> Experiment:
-    settings = setup.settings
-    return Experiment(
-        dataset=datasets[settings["dataset"]],
-        label=settings["label"],
-        evaluation=settings["evaluation"],
-        access=tuple(settings["access"]),
-        calibration=tuple(settings["calibration"]),
-        condition=tuple(settings.get("condition", ())),
-        subjects=tuple(settings["subjects"]) if "subjects" in settings else None,
-        source_dataset=datasets.get(settings.get("source_dataset", "")),
-        preprocessing=setup.preprocessing,
-        metric=settings.get("metric"),
-        without=tuple(settings.get("without", ())),
-        **{key: settings[key] for key in _FOLD_SETTINGS if key in settings},
-    )

@@ -24,7 +24,7 @@ def test_the_command_writes_the_documented_files_and_scores_follow_from_predicti
     assert "mdm" in done.stdout
     assert "<html" in (tmp_path / "run/report.html").read_text()
     record = json.loads((tmp_path / "run/run.json").read_text())
-    assert (record["format"], record["seeds"]) == (2, [0, 1])
+    assert (record["format"], record["seeds"]) == (3, [0, 1])
     assert record["command"].startswith("bcida-bench compare --dataset")
     assert {"bcida-bench", "numpy", "scikit-learn", "moabb"} <= set(record["versions"])
     assert record["boards"][0]["data_digest"]
@@ -105,7 +105,7 @@ def test_somebody_elses_files_are_not_overwritten(tmp_path):
 @pytest.mark.parametrize(
     ("name", "edit", "message"),
     [
-        ("run.json", lambda text: text.replace('"format": 2', '"format": 99'), "newer than this"),
+        ("run.json", lambda text: text.replace('"format": 3', '"format": 99'), "newer than this"),
         ("run.json", lambda text: text[:50], "cannot read"),
         ("run.json", lambda text: '{"format": 1, "unfinished": true}', "interrupted"),
         ("scores.csv", lambda text: text.replace("kappa", "k"), "lacks the columns kappa"),

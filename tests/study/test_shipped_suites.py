@@ -100,7 +100,7 @@ def test_a_suite_runs_from_compare_to_verify(name, cli, request, tmp_path_factor
 
     results = bcida_bench.compare(None, "mdm", suite=path, twins=False, jobs=0, progress=False)
     assert set(results.scores.status) == {"ok"}, set(results.scores.reason)
-    assert len(results.run["boards"]) == sum(len(setup.protocols) for setup in suite.setups)
+    assert len(results.run["boards"]) == sum(len(setup.boards) for setup in suite.setups)
     if not (copies or suite.simulated):
         assert results.scores.groupby("dataset").balanced_accuracy.median().min() > 0.8
 

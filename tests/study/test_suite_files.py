@@ -61,11 +61,12 @@ metric = "kappa"
     assert (suite.name, suite.seeds, suite.methods) == ("mine", (0,), ())
     assert (first.label, first.preprocessing.band) == ("simulated", (8, 30))
     assert list(first.dataset.subjects()) == ["1", "2"]
-    assert (second.label, second.access, second.calibration) == ("across", ("unlabeled",), (5, 10))
-    assert (second.subjects, second.metric, second.leave_one_out) == (("1", "2"), "kappa", True)
-    assert (second.source_task, second.target_task) == ("simple", "imagined")
-    assert second.source_dataset.name == "simulated-compound"
-    assert second.label_map == {"feet": "left_hand"}
+    own = second.settings
+    assert (second.label, own.access, own.calibration) == ("across", ("unlabeled",), (5, 10))
+    assert (own.subjects, second.metric, own.leave_one_out) == (("1", "2"), "kappa", True)
+    assert (own.source_task, own.target_task) == ("simple", "imagined")
+    assert [source.name for source in second.sources] == ["simulated-compound"]
+    assert dict(own.label_map) == {"feet": "left_hand"}
     assert vars(second.preprocessing) == {
         "band": (7, 20),
         "window": (0.5, 1.5),
@@ -73,6 +74,8 @@ metric = "kappa"
         "channels": ("C3", "C4"),
         "classes": ("left_hand", "feet"),
         "causal": False,
+        "rename_channels": None,
+        "interpolate": False,
     }
 
 
@@ -85,7 +88,7 @@ metric = "kappa"
         ("[8, 30]", '"8-30"', "defaults.band must be a list"),
         ("[8, 30]", "[30, 8]", "band must run from a lower to a higher"),
         ("[8, 30]", "[8, inf]", "defaults.band[2] must be a number"),
-        ("format = 1", "format = 3\nnew = 1", "needs a newer bcida-bench"),
+        ("format = 1", "format = 4\nnew = 1", "needs a newer bcida-bench"),
         ("version = 1", "", "the key 'version' is missing"),
         ("version = 1", "version = 1\nseeds = [1, 1]", "each once"),
         ("version = 1", "version = 1\nofficial = true", "the key 'metric' is missing"),
@@ -177,7 +180,7 @@ def test_the_offline_suites_pin_their_data(name, request, monkeypatch, shared_ca
     if not suite.simulated:
         monkeypatch.setenv("BCIDA_DATA_DIR", str(request.getfixturevalue("real_data")))
     boards, _ = answer_key(suite.experiments(), Runtime(jobs=0))
-    pinned = [setup.data_digest for setup in suite.setups for _ in setup.protocols]
+    pinned = [setup.data_digest for setup in suite.setups for _ in setup.boards]
     assert [board["data_digest"] for board in boards] == pinned
     assert {board["simulated"] for board in boards} == {suite.simulated}
 
