@@ -11,7 +11,7 @@ import pandas as pd
 from bcida_bench._cache.entries import write_atomically
 from bcida_bench._report import cached
 from bcida_bench._report.ownership import remove_exports
-from bcida_bench._runs.folder import check_destination, claimed, encode_run, read_run, write_run
+from bcida_bench._runs.folder import check_destination, claimed, open_run, run_files, write_run
 from bcida_bench._runs.tables import RunTables
 from bcida_bench._stats.for_moabb import moabb_frame
 
@@ -33,16 +33,14 @@ class Results(RunTables):
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Results:
         """Open a run folder."""
-        run, (scores, predictions, labels) = read_run(Path(folder).expanduser())
-        return cls(scores=scores, predictions=predictions, labels=labels, run=run)
+        return cls(**vars(open_run(Path(folder).expanduser())))
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a run folder, report included. A different run is only replaced on request."""
         folder = Path(folder).expanduser()
         with claimed(folder):
             check_destination(folder, self.run["settings"], overwrite)
-            files = encode_run(self.run, [self.scores, self.predictions, self.labels])
-            write_run(folder, files, self.run["settings"], remove_exports)
+            write_run(folder, run_files(self), self.run["settings"], remove_exports)
             write_atomically(folder / "report.html", [cached.page(self).encode()])
 
     def summary(self) -> pd.DataFrame:

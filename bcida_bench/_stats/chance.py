@@ -58,7 +58,7 @@ def chance(board: Board, labels: pd.DataFrame) -> Chance | None:
     # The folds of a session test each trial once. Draws all test much the same trials.
     counts = counts.sum() if board.is_ceiling else counts.mean()
     counts = counts.unstack("label").reindex(board.domains.index)
-    subjects = _by_subject(_guessing(counts, board.metric)).loc[board.scores.columns]
+    subjects = _by_subject(guessing(counts, board.metric)).loc[board.scores.columns]
     return Chance(
         level=float(subjects["level"].mean()),
         limits=_quantile(subjects, 1 - ALPHA, board.metric),
@@ -72,7 +72,7 @@ def _inversions(board: Board, counts: pd.DataFrame) -> list[Inversion]:
     metric = "roc_auc" if board.metric == "roc_auc" else "balanced_accuracy"
     folds = board.folds[board.folds["method"].isin(board.scores.index)]
     scores = folds.groupby([*DOMAIN_KEYS, "method"])[metric].mean().unstack("method")
-    scores, domains = scores.loc[counts.index].astype(float), _guessing(counts, metric)
+    scores, domains = scores.loc[counts.index].astype(float), guessing(counts, metric)
     n_domains = domains.groupby("subject").size()
     found: dict[str, Inversion] = {}
     for (subject, session, _), method, score in _far_below(scores, domains, metric):
@@ -122,7 +122,7 @@ _GUESSING = {
 }
 
 
-def _guessing(counts: pd.DataFrame, metric: str) -> pd.DataFrame:
+def guessing(counts: pd.DataFrame, metric: str) -> pd.DataFrame:
     level, variance = _GUESSING[metric][0](counts)
     return pd.DataFrame({"level": level, "variance": variance, "trials": counts.sum(axis=1)})
 

@@ -5,7 +5,13 @@ import pandas as pd
 
 from bcida_bench import Results
 from bcida_bench._runs.metrics import fold_scores
-from bcida_bench._runs.record import BOARD_KEYS, FOLD_KEYS, RUN_FORMAT, SCORE_COLUMNS
+from bcida_bench._runs.record import (
+    BOARD_KEYS,
+    FOLD_KEYS,
+    RUN_FORMAT,
+    SCORE_COLUMNS,
+    added_in_format_3,
+)
 
 
 def made_up(*boards, twins=None, seed=0, draw=0, adapting=(), requested=None):
@@ -47,6 +53,7 @@ def made_up(*boards, twins=None, seed=0, draw=0, adapting=(), requested=None):
     names = dict.fromkeys(row["method"] for row in scores)
     run = {
         "format": RUN_FORMAT,
+        **added_in_format_3(),
         "command": f"bcida-bench compare --seed {seed}",
         "settings": {},
         "suite": None,

@@ -4,16 +4,16 @@ import numpy as np
 
 from bcida_bench import compare
 from bcida_bench._stats.inference import MIN_SUBJECTS
-from bcida_bench._study.request import Design, resolve
+from bcida_bench._study.request import Request, resolve
 
 
 def test_the_demo_has_the_founding_methods_their_twins_and_enough_subjects():
-    demo = resolve([], None, None, Design(), [], True)
+    demo = resolve(Request())
     named = [method for method in demo.methods if method.requested]
     assert {m.label for m in named} == {"feda", "ot", "csp-transfer", "aelm", "dann", "auto"}
     added = {method.label for method in demo.methods if not method.requested}
-    assert added == {"recenter-ts-lr", *(method.twin for method in named)}
-    evaluations = {experiment.evaluation for experiment in demo.experiments}
+    assert added == {"recenter-ts-lr", "ts-lr", *(method.twin for method in named)}
+    evaluations = {experiment.evaluation.name for experiment in demo.experiments}
     assert evaluations == {"cross-subject", "cross-session", "cross-task"}
     assert all(e.dataset.n_subjects >= 2 * MIN_SUBJECTS for e in demo.experiments)
     assert sum("dann" not in experiment.without for experiment in demo.experiments) == 1
