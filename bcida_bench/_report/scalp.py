@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import mne
 import numpy as np
@@ -28,18 +29,30 @@ def can_map(ch_names: Sequence[str]) -> bool:
     return len(_placed(ch_names)) >= MIN_MAP_CHANNELS
 
 
+def draw_head(
+    axes: Axes,
+    values: np.ndarray,
+    ch_names: Sequence[str],
+    limits: tuple[float, float],
+    colours: str,
+) -> Any:
+    """MNE's scalp map of one value per channel. Returns its image, for a colour bar."""
+    placed = _placed(ch_names)
+    info = mne.create_info([ch_names[i] for i in placed], 1.0, "eeg").set_montage(_montage())
+    options = {"vlim": limits, "cmap": colours, "contours": 0, "res": 48}
+    image, _ = mne.viz.plot_topomap(values[placed], info, axes=axes, show=False, **options)
+    for line in axes.lines:
+        line.set_linewidth(0.6)
+    for sensors in axes.collections:
+        sensors.set(sizes=[0.5], linewidth=0)
+    return image
+
+
 def draw_weights(axes: Axes, values: np.ndarray, ch_names: Sequence[str]) -> None:
     """One value per channel, red above zero and blue below: MNE's scalp map, or else bars."""
     limit = np.abs(values).max() or 1.0
     if can_map(ch_names):
-        placed = _placed(ch_names)
-        info = mne.create_info([ch_names[i] for i in placed], 1.0, "eeg").set_montage(_montage())
-        options = {"vlim": (-limit, limit), "cmap": "RdBu_r", "contours": 0, "res": 48}
-        mne.viz.plot_topomap(values[placed], info, axes=axes, show=False, **options)
-        for line in axes.lines:
-            line.set_linewidth(0.6)
-        for sensors in axes.collections:
-            sensors.set(sizes=[0.5], linewidth=0)
+        draw_head(axes, values, ch_names, (-limit, limit), "RdBu_r")
         return
     positions = np.arange(len(values))
     axes.bar(positions, values / limit, color=np.where(values > 0, "#c94741", "#3783bb"))
