@@ -11,6 +11,7 @@ from bcida_bench._data.channels import channel_name
 from bcida_bench._data.filtering import bandpass, resample
 from bcida_bench._data.interpolation import describe_interpolation, interpolated
 
+CAME_FILTERED = "it came filtered already, so it may not be causal"
 #: No EEG is this faint in microvolts, and none this strong in volts.
 _VOLTS_BELOW = 1e-3
 #: Losing more than this share of a domain's trials is a warning.
@@ -61,7 +62,7 @@ def condition(domain: Domain, preprocessing: Preprocessing) -> tuple[Trials, np.
     """The trials and their variances. Raises ``InputError``; the caller says where."""
     trials = _checked(domain, preprocessing)
     if preprocessing.causal and not domain.causal and (domain.filtered or domain.X is None):
-        trials = trials.warning("it came filtered already, so it may not be causal")
+        trials = trials.warning(CAME_FILTERED)
     if preprocessing.classes is not None:
         trials = trials.dropping(~np.isin(trials.y, preprocessing.classes), "of other classes")
     if preprocessing.channels is not None:

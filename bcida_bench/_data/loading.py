@@ -27,7 +27,7 @@ from bcida_bench._data.room import check_disk
 from bcida_bench._data.stimuli import band_holding
 from bcida_bench._workers.pool import Pool, Task
 
-__all__ = ["DomainInfo", "LoadRequest", "Loader", "chosen_subjects", "loaded_domains"]
+__all__ = ["DomainInfo", "LoadRequest", "Loader", "chosen_subjects", "loaded_domains", "store_domain"]
 
 
 class Loader:
@@ -171,7 +171,8 @@ def _load(request: LoadRequest, key: str | None, cache: Cache) -> list[dict[str,
     records: list[dict[str, Any]] = []
     files: set[str] = set()
     for domain in loaded_domains(request):
-        record = _store(request, domain, cache)
+        where = place(request, str(domain.session), [str(file) for file in domain.files])
+        record = store_domain(request, domain, cache, where)
         if record["session"] in (earlier["session"] for earlier in records):
             raise InputError(f"{request}: two domains are both session {record['session']}")
         files.update(record["files"])
@@ -183,12 +184,13 @@ def _load(request: LoadRequest, key: str | None, cache: Cache) -> list[dict[str,
     return records
 
 
-def _store(request: LoadRequest, domain: Domain, cache: Cache) -> dict[str, Any]:
+def store_domain(request: LoadRequest, domain: Domain, cache: Cache, where: str) -> dict[str, Any]:
+    """Condition a domain and cache its trials. Gives the record that ``DomainInfo.of`` takes."""
     files = [os.path.abspath(file) for file in domain.files]  # noqa: PTH100 (must not follow links)
     try:
         trials, variances = condition(domain, request.preprocessing)
     except InputError as error:
-        raise InputError(f"{place(request, str(domain.session), files)}: {error}") from None
+        raise InputError(f"{where}: {error}") from None
     key = "trials/" + array_digest(trials.X)
     cache.put(key, arrays=[trials.X])
     marks = marks_of(domain, channel_names(domain, request.preprocessing), trials.positions)
