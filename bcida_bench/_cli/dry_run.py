@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from bcida_bench._cli.options import say
-from bcida_bench._contract.protocol import BoardKey
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._data.downloads import Shortfall
 from bcida_bench._data.room import check_disk, free_disk, in_bytes, memory
 from bcida_bench._engine.budget import per_worker, workers_for
@@ -23,15 +23,14 @@ def dry_run(
 ) -> None:
     """Downloads nothing. Raises the ``InputError`` of a run that cannot fit, after the plan."""
     if suite_name and (lacking := suite_shortfall(suite := load_suite(suite_name), locations)):
-        setups = suite.setups
-        keys = (BoardKey(s.settings["label"], **vars(p)) for s in setups for p in s.protocols)
+        keys = (board for setup in suite.setups for board in setup.boards)
         return _before_download(keys, lacking)
     resolved = resolve()
     experiments = resolved.experiments
     say(f"Methods: {', '.join(method.label for method in resolved.methods)}")
     lacking = shortfall(experiments)
     if lacking or lacking.unknown:
-        keys = (BoardKey(e.label, **vars(p)) for e in experiments for p in e.protocols)
+        keys = (board for experiment in experiments for board in experiment.boards)
         return _before_download(keys, lacking)
     with open_loader(runtime) as loader:
         plan = forecast(experiments, resolved.methods, resolved.seeds, loader)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from bcida_bench._cache.provenance import Versions
-from bcida_bench._contract.protocol import ACROSS_SUBJECTS, BoardKey
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._data.loading import Loader, chosen_subjects
 from bcida_bench._engine.budget import entry_bytes, largest_fold
 from bcida_bench._engine.cells import Agenda
@@ -59,9 +59,8 @@ def forecast(
         agenda = Agenda()
         agenda.add(plan, methods, seeds)
         waiting = {c for c in agenda.cells if c.job and not is_cached(c, loader.cache, versions)}
-        variant = whole.protocols[0].variant
         for cell in agenda.cells:
-            key = BoardKey(whole.label, **vars(replace(cell.protocol, variant=variant)))
+            key = cell.protocol._replace(variant=whole.settings.variant)
             count = result.boards.setdefault(key, Count())
             share = scale / (1 if cell.batch is None else len(cell.fold.batches))
             count.skipped += share * bool(cell.skipped)
@@ -72,7 +71,7 @@ def forecast(
             disk[name] = size * (scale - (name in loader.cache))
         for domain in plan.collection.domains:
             disk[domain.key] = domain.n_bytes * (scale - 1)
-        grows = scale > 1 and whole.evaluation in ACROSS_SUBJECTS
+        grows = scale > 1 and whole.evaluation.holds_out_subjects
         more = (scale * _SAMPLE - 1) / (_SAMPLE - 1) if grows else 1
         largest = largest_fold(list(waiting), agenda.supplies, loader.cache, more)
         result.largest = max(result.largest, largest)
@@ -85,15 +84,16 @@ def forecast(
 def _sample(experiment: Experiment, loader: Loader) -> tuple[Experiment, float]:
     """The experiment itself, or the same on a few subjects and how many times larger it is."""
     dataset = experiment.dataset
-    subjects = chosen_subjects(dataset, experiment.subjects)
+    subjects = chosen_subjects(dataset, experiment.settings.subjects or None)
     if len(subjects) <= _SAMPLE or not load_requests([experiment]):
         return experiment, 1
     tasks = tasks_of(experiment)[1]
     settings = loader.with_band(dataset, subjects, tasks, experiment.preprocessing)
-    requests = load_requests([replace(experiment, preprocessing=settings)])
+    requests = load_requests([experiment.with_settings(preprocessing=settings)])
     unread = {request.subject for request in requests if not loader.knows(request)}
     few = loader.domains(dataset, subjects[:_SAMPLE], tasks, settings)
     if sum(domain.n_bytes for domain in few) / _SAMPLE * len(unread) <= _READ_AT_MOST:
         return experiment, 1
-    sample = replace(experiment, subjects=tuple(subjects[:_SAMPLE]), folds=None)
+    folds = experiment.settings.folds if experiment.evaluation.splits_target else None
+    sample = experiment.with_settings(subjects=subjects[:_SAMPLE], targets=(), folds=folds)
     return sample, len(subjects) / _SAMPLE
