@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from bcida_bench._contract.errors import InputError
+from bcida_bench._contract.errors import InputError, count
+from bcida_bench._contract.logs import logger
+from bcida_bench._data.download_bars import one_bar
 from bcida_bench._data.room import in_bytes
 
 if TYPE_CHECKING:
@@ -58,22 +60,24 @@ class Shortfall:
         return not self.unknown and all(file.size is not None for file in self.files)
 
     def __str__(self) -> str:
-        count = f"{len(self.files)} file{'s' * (len(self.files) != 1)}"
+        files = count(len(self.files), "file")
         parts = [f"whatever is missing of {name}" for name in self.unknown]
         if self.bytes:
-            least = "at least " * any(file.size is None for file in self.files)
-            parts.insert(0, f"{least}{in_bytes(self.bytes)} in {count}")
+            least = "at least " if any(file.size is None for file in self.files) else ""
+            parts.insert(0, f"{least}{in_bytes(self.bytes)} in {files}")
         elif self.files:
-            parts.insert(0, f"{count} of unknown size")
+            parts.insert(0, f"{files} of unknown size")
         return " and ".join(parts) or "nothing"
 
     def measured(self) -> Shortfall:
         """With the sizes that are not known asked of their servers, as far as those answer."""
+        from bcida_bench._data.transfer import size_at
+
         urls = [file.url for file in self.files if file.size is None]
-        if not urls or (first := _size_at(urls[0])) is None:
+        if not urls or (first := size_at(urls[0])) is None:
             return self
         with ThreadPoolExecutor(4) as threads:
-            sizes = dict(zip(urls, [first, *threads.map(_size_at, urls[1:])], strict=True))
+            sizes = dict(zip(urls, [first, *threads.map(size_at, urls[1:])], strict=True))
         files = (file._replace(size=sizes.get(file.url, file.size)) for file in self.files)
         return Shortfall(tuple(files), self.unknown)
 
@@ -109,44 +113,18 @@ def offline_advice(left: Shortfall) -> str:
 def announced(
     name: str, license: str, citation: str, shortfall: Shortfall, progress: bool
 ) -> Iterator[None]:
-    """Say what will be downloaded, then show all that Pooch downloads as one bar."""
-    from pooch import downloaders, get_logger
-    from tqdm import tqdm
-
+    """Say what will be downloaded, then show all of it as one bar."""
     lines = [f"Downloading {name}: {shortfall}, into {_folder(shortfall)}"]
-    lines += [f"  Licence: {license}"] * bool(license) + [f"  Cite: {citation}"] * bool(citation)
-    print(*lines, sep="\n", file=sys.stderr, flush=True)
-    live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    pace = {} if live else {"mininterval": 30, "maxinterval": 60, "delay": 30}
-    total = shortfall.bytes if shortfall.complete else None
-    with tqdm(
-        desc="downloading", total=total, unit="B", unit_scale=True, disable=not progress, **pace
-    ) as bar:
-        # MOABB asks Pooch for a bar of its own for each file, and offers no way to pass one.
-        usual, logger = downloaders.tqdm, get_logger()
-        level, downloaders.tqdm = logger.level, lambda **_: _Share(bar)
-        logger.setLevel("WARNING")
-        try:
-            yield
-        finally:
-            downloaders.tqdm = usual
-            logger.setLevel(level)
-
-
-class _Share:
-    """Stands in for the bar of one file. Pooch ends by resetting that and filling it again."""
-
-    def __init__(self, bar: Any) -> None:
-        self._bar, self._counting = bar, True
-
-    def update(self, size: int) -> None:
-        if self._counting:
-            self._bar.update(min(size, self._bar.total - self._bar.n) if self._bar.total else size)
-
-    def reset(self) -> None:
-        self._counting = False
-
-    close = reset
+    if license:
+        lines.append(f"  Licence: {license}")
+    if citation:
+        lines.append(f"  Cite: {citation}")
+    # A program that has not set up logging shows only warnings, and its user must see the licence.
+    logger.log(
+        logging.INFO if logger.isEnabledFor(logging.INFO) else logging.WARNING, "\n".join(lines)
+    )
+    with one_bar(shortfall.bytes if shortfall.complete else None, progress):
+        yield
 
 
 def _missing(request: LoadRequest) -> Sequence[tuple[str, Path, int | None]] | None:
@@ -155,16 +133,3 @@ def _missing(request: LoadRequest) -> Sequence[tuple[str, Path, int | None]] | N
 
 def _folder(shortfall: Shortfall) -> str:
     return os.path.commonpath([file.path.absolute().parent for file in shortfall.files])
-
-
-def _size_at(url: str) -> int | None:
-    import requests
-
-    try:
-        response = requests.head(url, timeout=10, allow_redirects=True)
-        if response.status_code in (403, 405):  # a signed address is good for GET alone
-            with requests.get(url, timeout=10, stream=True) as response:
-                pass
-        return int(response.headers["Content-Length"]) if response.ok else None
-    except (OSError, KeyError, ValueError):
-        return None

@@ -1,26 +1,24 @@
 """A suite's copy of some recordings: where it lies on this machine, and how it gets there."""
 
-import contextlib
 import hashlib
 import json
 import os
 import re
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Required, TypedDict
 from urllib.parse import quote, urlparse
 
 from bcida_bench._cache.entries import Cache, digest, write_atomically
-from bcida_bench._contract.errors import InputError, one_line
+from bcida_bench._contract.errors import InputError, count
+from bcida_bench._data.downloading import LOCK, downloading
 from bcida_bench._data.downloads import Shortfall, Wanted, announced, offline_advice
 from bcida_bench._study import suite_tangents
 from bcida_bench._study.suite_tangents import TangentVectors
 
 #: A relative path that stays within its folder, on any system.
 _INSIDE = re.compile(r"(?:(?!\.\.?/)[^/\\:\0]+/)*(?!\.\.?$)[^/\\:\0]+")
-_LOCK = ".bcida-bench.lock"
 
 
 class FileTable(TypedDict):
@@ -67,9 +65,9 @@ class Copy:
                 raise InputError(f"--dataset {place} is not a folder")
         places = [place for place in given if place.resolve().name == self.name]
         places += [place / self.name for place in given]
-        places += given if alone and len(given) == 1 else []
-        places += [self._home()] if os.environ.get("BCIDA_DATA_DIR") else []
-        places.append(Path("..", "shared", "data", self.name))
+        if alone and len(given) == 1:
+            places += given
+        places.append(self._home())
         found = next((place for place in places if place.is_dir()), None)
         if found is None and self.table is None:
             raise InputError(
@@ -85,10 +83,10 @@ class Copy:
             return Shortfall()
         if folder.resolve() != self._home().resolve():
             if absent := [name for name in self._recordings() if not (folder / name).is_file()]:
+                more = f" and {count(len(absent) - 1, 'more file')}" if absent[1:] else ""
                 raise InputError(
-                    f"{folder} is not a whole copy of {self.name}: it lacks {absent[0]}"
-                    + f" and {len(absent) - 1} more files" * (len(absent) > 1)
-                    + f". Without that folder, the suite downloads its own into {self._home()}."
+                    f"{folder} is not a whole copy of {self.name}: it lacks {absent[0]}{more}. "
+                    f"Without that folder, the suite downloads its own into {self._home()}."
                 )
             return Shortfall()
         base = self.table["url"].rstrip("/")
@@ -119,13 +117,12 @@ class Copy:
 
     def _complete(self, folder: Path, table: CopyTable) -> None:
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with _locked(folder):
+            with downloading(folder) as download:
                 if shortfall := self.shortfall(folder):
                     checksums = {folder / self._inner(f): f["sha256"] for f in table["files"]}
                     with announced(self.name, *self._credits(), shortfall, progress=True):
                         for file in shortfall.files:
-                            self._download(file, checksums[file.path], folder)
+                            self._download(download, file, checksums[file.path], folder)
                 if "tangent_vectors" in table:
                     paths = [folder / self._inner(file) for file in table["files"]]
                     suite_tangents.convert(paths, table["tangent_vectors"], folder)
@@ -136,23 +133,21 @@ class Copy:
                 f"cannot write to {folder}: {error.strerror}. BCIDA_DATA_DIR moves that folder."
             ) from None
 
-    def _download(self, file: Wanted, sha256: str, folder: Path) -> None:
-        import pooch
-
+    def _download(
+        self, download: Callable[..., None], file: Wanted, sha256: str, folder: Path
+    ) -> None:
         damaged = ""
         if file.path.exists():
             file.path.replace(file.path.with_name(f"{file.path.name}.damaged"))
             damaged = f"{file.path} is cut off or damaged (it is now {file.path.name}.damaged).\n"
         try:
-            downloader = pooch.HTTPDownloader(progressbar=True, chunk_size=2**16)
-            pooch.retrieve(file.url, sha256, file.path.name, file.path.parent, None, downloader)
-        except (OSError, ValueError) as error:
+            download(file.url, file.path, sha256)
+        except InputError as error:
             left = self.shortfall(folder)
             advice = f"\n{offline_advice(left)}" if len(left.files) > 1 else ""
             raise InputError(
-                f"{damaged}{self.name} could not be downloaded ({_cause(error)}).\nTry again, or "
-                f"fetch {file.url} yourself and save it as {file.path}\nBCIDA_DATA_DIR moves that "
-                f"folder, and BCIDA_MIRROR names another host.{advice}"
+                f"{damaged}{self.name}: {error}\nBCIDA_DATA_DIR moves that folder, and "
+                f"BCIDA_MIRROR names another host.{advice}"
             ) from error
 
     def _home(self) -> Path:
@@ -184,7 +179,7 @@ class Copy:
     def _is_users_own(self, folder: Path) -> bool:
         """Whether the folder holds the recordings under other names. Their digest will tell."""
         assert self.table
-        names = [*self._recordings(), *map(self._inner, self.table["files"]), _LOCK]
+        names = [*self._recordings(), *map(self._inner, self.table["files"]), LOCK]
         if not folder.is_dir() or any((folder / name).exists() for name in names):
             return False
         if (manifest := folder / "dataset.toml").is_file():
@@ -201,30 +196,6 @@ class Copy:
         except (ValueError, RecursionError) as error:
             raise InputError(f"copies.{self.name}: manifest is not valid TOML: {error}") from None
         return str(manifest.get("license", "")), str(manifest.get("citation", ""))
-
-
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / _LOCK)
-    try:
-        lock.acquire(timeout=2)
-    except Timeout:
-        print(f"waiting for another process's download into {folder}", file=sys.stderr, flush=True)
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def _cause(error: BaseException) -> str:
-    """Requests wraps the cause of a failed connection four times over."""
-    if "hash of downloaded file" in str(error):
-        return "what it sent has the wrong checksum"
-    inner = error.__cause__ or error.__context__
-    return _cause(inner) if inner else one_line(error)[:300]
 
 
 def _has_checksum(path: Path, sha256: str) -> bool:

@@ -21,11 +21,13 @@ from bcida_bench import InputError, Preprocessing
 from bcida_bench._registry.datasets import resolve_dataset
 from bcida_bench._study.suite_files import load_suite, suite_version
 from bcida_datasets.moabb_catalogue.table import installed_entries, read_table
+from bcida_datasets.moabb_catalogue.tasks import CUE_TIMES
 from file_server import serving
 from synthetic import mean_scores, run
 
 HANDS = Preprocessing(classes=("left_hand", "right_hand"))
 EEGMMIDB = "files/eegmmidb/1.0.0/"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
@@ -240,6 +242,25 @@ def test_weibos_tasks_split_its_classes_and_time_counts_from_the_cue(monkeypatch
     assert load(name, "compound", classes=("left_hand", "feet")) == []
     with pytest.raises(InputError, match=r"no class 'foot'\. Choose from: left_hand"):
         load(name, "simple", classes=("left_hand", "foot"))
+
+
+@pytest.mark.parametrize(
+    ("name", "cue"),
+    [("Kalunga2016", 0), ("MAMEM2", 0), ("Yang2025", 0), ("BNCI2020_001", 0), ("BNCI2014_001", 2)],
+)
+def test_a_window_counts_from_the_cue_and_the_default_is_moabbs_interval(name, cue, monkeypatch):
+    source = getattr(datasets, name)()
+    raw = recording(list(source.event_id.values()))
+    with_recordings(monkeypatch, type(source), lambda _: {"0": {"0": raw.copy()}})
+    (usual,), (windowed,) = load(name), load(name, window=(0.5, 2))
+    assert (windowed.tmin, usual.tmin) == (0.5, source.interval[0] - cue)
+    assert windowed.X[0, 0, [0, -1]] == pytest.approx([10.5 + cue, 12 + cue])
+    assert usual.X[0, 0, [0, -1]] == pytest.approx(10 + np.array(source.interval))
+
+
+def test_every_interval_that_starts_off_its_event_has_a_cue_time():
+    cued = [entry.name for entry in read_table().values() if entry.paradigm in ("imagery", "ssvep")]
+    assert {name for name in cued if getattr(datasets, name)().interval[0]} == set(CUE_TIMES)
 
 
 def test_error_potentials_are_named_and_time_counts_from_the_event(monkeypatch):

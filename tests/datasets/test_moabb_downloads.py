@@ -5,6 +5,7 @@ import io
 import json
 import multiprocessing
 import os
+import re
 import time
 import zipfile
 from pathlib import Path
@@ -27,6 +28,7 @@ FIRST = f"{stand_ins.EEGMMIDB}/S001/S001R04.edf"
 #: The runs that ``load`` needs.
 IMAGINED = [f"/files/eegmmidb/1.0.0/S001/S001R{number:02}.edf" for number in (4, 8, 12)]
 forking = pytest.mark.skipif(not hasattr(os, "fork"), reason="a new process would take 10 s")
+pytestmark = pytest.mark.slow
 
 
 def moabb_module(name):
@@ -131,15 +133,15 @@ def test_every_suite_can_tell_what_it_lacks():
     assert str(suite_shortfall(load_suite("weibo2014"))) == "3 files of unknown size"
 
 
-def test_a_run_states_size_and_licence_and_downloads_only_its_runs(physionet, server, capsys):
+def test_a_run_states_size_and_licence_and_downloads_only_its_runs(physionet, server, caplog):
     said = []
-    server.on_request = lambda: said.append(capsys.readouterr().err)
+    server.on_request = lambda: said.append(caplog.text)
     results = run("PhysionetMI", "csp-lda", subjects=[1, 2], preprocessing=HANDS)
     assert list(results.scores.n_test) == [30, 30]
     assert server.requests == IMAGINED + [name.replace("S001", "S002") for name in IMAGINED]
     for part in ("15 MB in 6 files", "Licence: ODC-By-1.0", "doi:10.1109/TBME.2004.827072"):
         assert part in said[0]
-    assert not any(said[1:])
+    assert set(said) == {said[0]}
 
 
 def test_a_suite_states_the_size_of_all_its_experiments_at_once(server, cli):
@@ -205,6 +207,32 @@ def test_a_bad_download_leaves_no_file(fault, physionet, server, root):
     assert not (root / FIRST).exists()
 
 
+def test_a_download_goes_on_in_a_later_run(physionet, server, root):
+    def fail_from_now_on():
+        server.refusals += [(404,)] * (len(server.requests) > 1)
+
+    server.ranges, server.cut_at, server.on_request = True, 40_000, fail_from_now_on
+    with pytest.raises(InputError, match="could not be downloaded"):
+        load()
+    assert not (root / "MNE-eegbci-data").exists()
+    server.headers, server.cut_at, server.on_request = [], None, lambda: None
+    assert load().files[0] == root / FIRST
+    assert server.headers[0]["Range"] != "bytes=0-"
+    assert re.fullmatch(r"bcida-bench/\S+ moabb/.*", server.headers[0]["User-Agent"])
+
+
+def test_a_loader_that_calls_pooch_itself_is_named_and_has_the_mirror(
+    server, weibo_archive, monkeypatch
+):
+    def mirror(source, subject, **options):
+        stand_ins.write(source._sourcedata_store(), {"data1.zip": weibo_archive})
+
+    monkeypatch.delenv("MOABB_DOWNLOAD_PROVIDER")
+    monkeypatch.setattr(datasets.Weibo2014, "sourcedata_path", mirror)
+    assert sorted(load("Weibo2014", "simple", "6").y) == ["left_hand", "right_hand"]
+    assert [each["User-Agent"].partition("/")[0] for each in server.headers] == ["bcida-bench"]
+
+
 def test_a_stand_in_does_not_pass_for_physionet(server, root):
     stand_ins.write(root, stand_ins.files_of("PhysionetMI", [1]))
     assert len(resolve_dataset("PhysionetMI").missing("1", "imagined", HANDS)) == 3
@@ -244,17 +272,14 @@ def test_a_cut_file_that_mne_reads_all_the_same_is_warned_of(root, monkeypatch):
 
 @pytest.mark.parametrize(
     ("variable", "inner"),
-    [("BCIDA_DATA_DIR", True), ("BCIDA_DATA_DIR", False), ("MNE_DATA", False), (None, False)],
+    [("BCIDA_DATA_DIR", True), ("BCIDA_DATA_DIR", False), ("MNE_DATA", False)],
 )
 def test_a_copy_of_physionet_is_found(variable, inner, physionet, server, tmp_path, monkeypatch):
-    copy = tmp_path / "shared/data/physionet"
+    copy = tmp_path / "copies/physionet"
     stand_ins.write(copy, physionet)
     monkeypatch.delenv("MNE_DATA")
     monkeypatch.setattr(Path, "home", lambda: tmp_path)
-    if variable:
-        place = copy.parent if inner else copy
-        monkeypatch.setenv(variable, str(place))
-        monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(variable, str(copy.parent if inner else copy))
     assert load().files[0] == copy / FIRST
     assert not server.requests
 

@@ -178,9 +178,20 @@ def test_after_a_failed_download_the_advice_works(fault, epochs, mirror, tmp_pat
     assert done.returncode == 2
     assert f"B0101T.mat yourself and save it as {folder / 'B0101T.mat'}" in done.stderr
     assert not list(folder.glob("[!.]*"))
+    mirror.requests.clear()
     lines = [line.split("\t") for line in cli("fetch", "--list", suite.path).stdout.splitlines()]
     stand_ins.write(folder, {path: files[url.rpartition("/")[2]] for url, path in lines})
-    assert (subjects(suite), len(mirror.requests)) == (["1", "2"], 1)
+    assert (subjects(suite), len(mirror.requests)) == (["1", "2"], 0)
+
+
+def test_a_copy_arrives_from_a_host_that_is_busy_and_hangs_up(epochs, mirror):
+    mirror.refusals, mirror.ranges, mirror.cut_at = [(503,), (429,)], True, 20_000
+    assert subjects(epochs[0]) == ["1", "2"]
+
+
+def test_no_copy_is_looked_for_beside_the_working_folder(epochs, mirror, tmp_path, monkeypatch):
+    stand_ins.write(tmp_path / "shared/data/bci-iv-2b", epochs[1])
+    assert not is_here(epochs[0])
 
 
 def test_a_damaged_file_is_set_aside_and_fetched_again(epochs, mirror, tmp_path):

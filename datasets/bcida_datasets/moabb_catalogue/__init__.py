@@ -4,6 +4,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from bcida_bench import DatasetSpec, hookimpl
+from bcida_datasets.local.text import counted
 from bcida_datasets.moabb_catalogue.requirements import needs
 from bcida_datasets.moabb_catalogue.table import read_table
 
@@ -18,8 +19,7 @@ def bcida_datasets() -> list[DatasetSpec]:
             entry.name,
             f"{__name__}.dataset:open_by_name",
             paradigm=entry.paradigm,
-            summary=f"MOABB: {len(entry.subjects)} subjects, {entry.n_classes} class"
-            + "es" * (entry.n_classes > 1),
+            summary=f"MOABB: {len(entry.subjects)} subjects, " + counted(entry.n_classes, "class"),
             params={"name": entry.name},
             needs=needs(entry),
         )

@@ -36,10 +36,9 @@ def load_domains(
     if not classes:
         return []
     source, key = tasks.narrowed(source, request.task, classes), _key(source, request)
-    # MOABB counts time from the start of the dataset's interval. That is the cue, except for
-    # event-related data, whose interval may start before the event.
-    start = source.interval[0] if source.paradigm == "p300" else 0
-    paradigm = _paradigm(source.paradigm, list(classes), start, preprocessing)
+    # MOABB counts a window from the start of the dataset's interval, and we from the cue.
+    cue = tasks.cue_time(source)
+    paradigm = _paradigm(source.paradigm, list(classes), source.interval[0] - cue, preprocessing)
     (pipeline,) = paradigm.make_process_pipelines(source, return_epochs=True)
     if preprocessing.band is not None:
         step = FunctionTransformer(
@@ -76,7 +75,7 @@ def load_domains(
                 ch_names=ch_names,
                 X=np.concatenate([run.get_data(ch_names) * source.unit_factor for run in runs]),
                 sfreq=runs[0].info["sfreq"],
-                tmin=round(runs[0].tmin - source.interval[0] + start, 9),
+                tmin=round(runs[0].tmin - cue, 9),
                 filtered=True,
                 causal=preprocessing.causal,
                 ordered=tasks.is_ordered(source, y),

@@ -1,9 +1,10 @@
 """Run one of MOABB's loaders: on local files if they suffice, and else under a lock."""
 
 import contextlib
-import sys
+import logging
+import shutil
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ from bcida_datasets.moabb_catalogue.watching import NeedsMore, Watch, watching
 
 T = TypeVar("T")
 PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
+logger = logging.getLogger("bcida_bench")
 
 
 def fetch(load: Callable[[], T], source: Any, request: Request) -> tuple[T, list[Path]]:
@@ -42,7 +44,7 @@ def fetch(load: Callable[[], T], source: Any, request: Request) -> tuple[T, list
                     raise
         requirements.check_can_unpack(request.name)
         try:
-            with journal.locked(str(request)):
+            with journal.locked():
                 return _download(attempt, source, request, journal)
         except OSError as error:
             raise InputError(f"{request} cannot be stored: {error}. MNE_DATA moves that.") from None
@@ -53,7 +55,7 @@ def _download(attempt: Callable[..., T], source: Any, request: Request, journal:
     errors = []
     for provider in _providers(source):
         try:
-            with journal.recording() as note:
+            with journal.recording() as note, _mirror_for_pooch():
                 outcome = attempt(provider, Watch(note, announce))
         except BaseException as error:
             if _while_cutting(error.__cause__ or error):
@@ -63,12 +65,34 @@ def _download(attempt: Callable[..., T], source: Any, request: Request, journal:
             if not isinstance(error, InputError):
                 raise
             errors.append(error)
-            if provider == "upstream" and not _came_through("data_dl", error.__cause__):
-                break  # only that downloader takes files from the mirror
+            if provider == "upstream" and not isinstance(error, mending.DownloadError):
+                break  # the mirror would only give the same files again
         else:
             journal.keep()
             return outcome
     raise errors[0]
+
+
+@contextlib.contextmanager
+def _mirror_for_pooch() -> Iterator[None]:
+    """Serve the mirror's files also to loaders that call Pooch themselves, as Weibo2014's does.
+
+    MOABB fetches a subject's files from the mirror, but only its own downloaders look there.
+    """
+    from moabb.datasets.download import _store_lookup
+    from pooch import core
+
+    def stream_download(url: str, fname: Path, *more: Any, **named: Any) -> None:
+        if mirrored := _store_lookup(url, fname.name):
+            shutil.copyfile(mirrored, fname)
+        else:
+            usual(url, fname, *more, **named)
+
+    usual, core.stream_download = core.stream_download, stream_download
+    try:
+        yield
+    finally:
+        core.stream_download = usual
 
 
 def _providers(source: Any) -> list[str]:
@@ -101,35 +125,30 @@ def _attempt(
     except Exception as error:
         if watch.connected:
             mending.check_downloads(request)
-        cause = _explain(error, str(request), watch)
-        raise InputError(
-            f"MOABB could not load {request}: {damaged}.\n{cause}" if damaged else cause
-        ) from error
+        fault = _explain(error, str(request), watch)
+        if damaged:
+            fault = type(fault)(f"MOABB could not load {request}: {damaged}.\n{fault}")
+        raise fault from error
     mending.check_downloads(request)
     if damaged:
-        print(f"{damaged}, and was downloaded again", file=sys.stderr)
+        logger.warning("%s, and was downloaded again", damaged)
     return result, watch.files()
 
 
 def _while_cutting(error: BaseException) -> bool:
     """Whether MOABB had read all its files, and was applying our filter or window."""
-    return _came_through("apply_step", error)
-
-
-def _came_through(function: str, error: BaseException | None) -> bool:
-    frames = traceback.walk_tb(error.__traceback__ if error else None)
-    return any(frame.f_code.co_name == function for frame, _ in frames)
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_code.co_name == "apply_step" for frame, _ in frames)
 
 
 def _announce(source: Any, request: Request) -> None:
     """The engine has done so where it could tell the files beforehand."""
     if request.files() is None:
         entry = describe(source)
-        print(
+        logger.log(
+            logging.INFO if logger.isEnabledFor(logging.INFO) else logging.WARNING,
             f"Downloading {request} through MOABB, which does not tell its size beforehand\n"
             f"  Licence: {entry.license or 'not stated'}\n  Cite: {entry.citation}",
-            file=sys.stderr,
-            flush=True,
         )
 
 
@@ -137,32 +156,29 @@ def _in_words(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(".")
 
 
-def _root(error: BaseException) -> BaseException:
-    """Requests wraps the cause of a failed connection four times over."""
-    return _root(inner) if (inner := error.__cause__ or error.__context__) else error
+def _advice(error: BaseException | None) -> str | None:
+    """The note that ``downloading`` leaves on a failed download, which MOABB may have wrapped."""
+    if error is None:
+        return None
+    notes = (note for note in getattr(error, "__notes__", ()) if "could not be downloaded" in note)
+    return next(notes, None) or _advice(error.__cause__ or error.__context__)
 
 
-def _explain(error: Exception, what: str, watch: Watch) -> str:
+def _explain(error: Exception, what: str, watch: Watch) -> InputError:
     cause = _in_words(error)
-    # MOABB downloads through Pooch, whose frame is the only record of where the file was to go.
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        names = frame.f_locals
-        if frame.f_code.co_name == "stream_download" and {"url", "fname"} <= names.keys():
-            return (
-                f"{what} could not be downloaded ({_in_words(_root(error))}).\nTry again, or fetch "
-                f"{names['url']} yourself and save it as {names['fname']}\n"
-                "MNE_DATA moves that folder."
-            )
+    if advice := _advice(error):
+        return mending.DownloadError(f"{what}: {advice}\nMNE_DATA moves that folder.")
     if cut := mending.cut_off(watch.files()):
-        return f"MOABB could not load {what}: {cut[0]}."
+        return InputError(f"MOABB could not load {what}: {cut[0]}.")
     last = watch.files()[-1:]
     if watch.connected and isinstance(error, OSError | RuntimeError) and not last:
-        return (
+        return mending.DownloadError(
             f"{what} could not be downloaded ({cause}). Try again, or run `bcida-bench fetch` on "
             f"another machine and copy its files into {folder_of('')}. MNE_DATA moves that folder."
         )
-    advice = [
-        f" The last file opened was {path}; if it is damaged, delete it and try again."
-        for path in last * (not _while_cutting(error))
-    ]
-    return f"MOABB could not load {what} ({cause}).{''.join(advice)}"
+    message = f"MOABB could not load {what} ({cause})."
+    if last and not _while_cutting(error):
+        message += (
+            f" The last file opened was {last[0]}; if it is damaged, delete it and try again."
+        )
+    return InputError(message)

@@ -57,7 +57,8 @@ class Request:
             return self._physionet(self._physionet_folder())
         if self.name in _BNCI:
             pattern, parts = _BNCI[self.name]
-            parts += "C" * (self.name == "BNCI2015_001" and 8 <= int(self.subject) <= 11)
+            if self.name == "BNCI2015_001" and 8 <= int(self.subject) <= 11:
+                parts += "C"
             return [_file("BNCI", pattern.format(int(self.subject), part)) for part in parts]
         if self.name == "Ofner2017":
             kind = "execution" if self.task == "executed" else "imagination"

@@ -6,6 +6,9 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+#: Within MNE_DATA, for journals, locks and unfinished downloads.
+OUR_FOLDER = ".bcida-bench"
+
 
 def data_folders() -> dict[str, str]:
     """The settings that tell MOABB where its files are."""
@@ -50,12 +53,9 @@ def make_folders() -> None:
 
 def physionet_copies() -> list[Path]:
     """Where else PhysioNet's files may lie: the suite ``physionet`` keeps them as MNE does."""
-    places = []
-    if root := os.environ.get("BCIDA_DATA_DIR"):
-        places += [Path(root, "physionet"), Path(root)]
-    if not any(map(os.environ.get, ("MNE_DATA", setting_of("EEGBCI")))):
-        places.append(Path("..", "shared", "data", "physionet"))
-    return [place.expanduser().resolve() for place in places]
+    if not (root := os.environ.get("BCIDA_DATA_DIR")):
+        return []
+    return [place.expanduser().resolve() for place in (Path(root, "physionet"), Path(root))]
 
 
 @contextlib.contextmanager

@@ -2,18 +2,18 @@
 
 MOABB takes no lock, and trusts any file or folder that exists. Its mirror and its unpacking write
 straight to the final name. So each new name is noted before it is made, and those of an attempt
-that did not finish are removed. A finished download of Pooch's arrives by renaming, and stays.
+that did not finish are removed. A finished download arrives by renaming, and stays.
 """
 
 import contextlib
 import json
 import os
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bcida_datasets.moabb_catalogue.folders import folder_of
+from bcida_bench import downloading
+from bcida_datasets.moabb_catalogue.folders import OUR_FOLDER, folder_of
 
 
 class Journal:
@@ -23,7 +23,7 @@ class Journal:
         folder = folder_of("")
         if not os.access(next(p for p in (folder, *folder.parents) if p.exists()), os.W_OK):
             folder = Path(tempfile.gettempdir(), f"bcida-bench-{Path.home().name}")
-        self._path = folder / ".bcida-bench" / f"{family}.journal"
+        self._path = folder / OUR_FOLDER / f"{family}.journal"
 
     def state(self) -> tuple[int, int] | None:
         """Differs after every change to the folder; ``None`` if one is under way or broke off."""
@@ -34,22 +34,11 @@ class Journal:
         return None if status.st_size else (status.st_ino, status.st_mtime_ns)
 
     @contextlib.contextmanager
-    def locked(self, what: str) -> Iterator[None]:
-        """The system frees the lock of a process that dies."""
-        from filelock import FileLock, Timeout
-
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self._path.with_suffix(".lock"))
-        try:
-            lock.acquire(timeout=5)
-        except Timeout:
-            print(f"{what} waits for another process's download", file=sys.stderr, flush=True)
-            lock.acquire()
-        try:
+    def locked(self) -> Iterator[None]:
+        """Unfinished downloads wait beside the lock, where no loader takes them for data."""
+        with downloading(self._path.with_suffix("")):
             self.take_back()
             yield
-        finally:
-            lock.release()
 
     @contextlib.contextmanager
     def recording(self) -> Iterator[Callable[[Path], None]]:

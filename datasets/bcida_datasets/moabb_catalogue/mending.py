@@ -20,6 +20,10 @@ _CHECKS: dict[str, Callable[[Path], object]] = {
 }
 
 
+class DownloadError(InputError):
+    """A host did not deliver a file, which another may."""
+
+
 def missing(request: Request) -> list[tuple[str, Path, int | None]] | None:
     files = request.files()
     return files and [file for file in files if not _is_whole(request, file[1])]
@@ -39,7 +43,7 @@ def check_downloads(request: Request) -> None:
     for url, path, _ in request.files() or ():
         if path.is_file() and not _is_whole(request, path):
             path.unlink()
-            raise InputError(
+            raise DownloadError(
                 f"{request} could not be downloaded: what {url} sent is cut off or is not the "
                 f"published file. Try again, or fetch it yourself and save it as {path}."
             )

@@ -25,6 +25,39 @@ ERROR_CLASSES = {"Target": "correct", "NonTarget": "error"}
 ONE_DAY = ("Sosulski2019", "Huebner2017", "Huebner2018")
 #: Their loaders give the trials class by class.
 SORTED = ("Cho2017", "Dong2023", "Liu2020BETA", "Nakanishi2015", "Wang2016")
+#: The seconds from MOABB's event to the cue, for datasets whose interval does not start at 0.
+CUE_TIMES = {
+    # The event is the start of the trial, or of a saved epoch.
+    "BNCI2014_001": 2,
+    "BNCI2014_002": 3,
+    "BNCI2014_004": 3,
+    "BNCI2019_001": 2,
+    "Dong2023": 0.5,
+    "Nakanishi2015": 0.15,
+    "Wang2016": 0.5,
+    "Weibo2014": 3,
+    # The event is the cue, and the interval leaves out the first response to it.
+    "Han2024Fatigue": 0,
+    "Kalunga2016": 0,
+    "Lenaig2026": 0,
+    "MAMEM1": 0,
+    "MAMEM2": 0,
+    "MAMEM3": 0,
+    "Nieto2022": 0,
+    "Yang2025": 0,
+    # The movements are self-paced, and the event is their onset.
+    "BNCI2020_001": 0,
+}
+
+
+def cue_time(source: Any) -> float:
+    """When the cue comes, in seconds after MOABB's event. Our windows count from it.
+
+    A stimulus is its own event. Of a user's own class, only the start of its interval is known.
+    """
+    if source.paradigm == "p300":
+        return 0
+    return next((at for name, at in CUE_TIMES.items() if is_a(source, name)), source.interval[0])
 
 
 def tasks_of(source: Any) -> tuple[str, ...]:

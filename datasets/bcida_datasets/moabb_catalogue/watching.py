@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bcida_datasets.moabb_catalogue.folders import data_folders, mne_config
+from bcida_datasets.moabb_catalogue.folders import OUR_FOLDER, data_folders, mne_config
 
 
 class NeedsMore(BaseException):
@@ -111,6 +111,6 @@ def _libraries() -> list[str]:
 def _is_data(path: Path) -> bool:
     return (
         path.suffix not in (".py", ".pyc")
-        and {"site-packages", "dist-packages", "__pycache__"}.isdisjoint(path.parts)
+        and {"site-packages", "dist-packages", "__pycache__", OUR_FOLDER}.isdisjoint(path.parts)
         and not any(map(path.is_relative_to, [*_libraries(), str(mne_config().parent)]))
     )
