@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from bcida_bench._contract.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from bcida_bench._data.loading import LoadRequest
+    from bcida_bench._data.load_request import LoadRequest
     from bcida_bench._study.suites import Suite
 
 
@@ -41,7 +41,8 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def _resolve(name: str, subjects: list[str] | None) -> Suite | list[LoadRequest]:
     from bcida_bench._contract.dataset import Preprocessing
-    from bcida_bench._data.loading import LoadRequest, chosen_subjects
+    from bcida_bench._data.load_request import LoadRequest
+    from bcida_bench._data.loading import chosen_subjects
     from bcida_bench._registry.datasets import resolve_dataset
     from bcida_bench._registry.installed import load_registry
     from bcida_bench._study.suite_files import load_suite, shipped_suites

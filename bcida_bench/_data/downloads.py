@@ -9,15 +9,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from bcida_bench._contract.errors import InputError, count
 from bcida_bench._contract.logs import logger
 from bcida_bench._data.download_bars import one_bar
+from bcida_bench._data.load_request import LoadRequest
 from bcida_bench._data.room import in_bytes
-
-if TYPE_CHECKING:
-    from bcida_bench._data.loading import LoadRequest
 
 
 class Wanted(NamedTuple):

@@ -263,6 +263,40 @@ def test_every_interval_that_starts_off_its_event_has_a_cue_time():
     assert {name for name in cued if getattr(datasets, name)().interval[0]} == set(CUE_TIMES)
 
 
+def test_trials_know_their_time_and_run_also_when_resampled(monkeypatch):
+    runs = {"0": recording([1, 2]), "1": recording([3], first=20)}
+    name = with_recordings(monkeypatch, datasets.BNCI2014_001, lambda _: {"0": runs})
+    (domain,) = load(name, resample=50)
+    assert list(domain.onsets) == [12, 22, 22]
+    assert domain.recordings[0] == domain.recordings[1] != domain.recordings[2]
+
+
+def test_a_resting_state_is_cut_into_windows_within_its_blocks(monkeypatch):
+    name = with_recordings(
+        monkeypatch, datasets.Rodrigues2017, lambda _: {"0": {"0": recording([1, 2, 1])}}
+    )
+    (usual,), (dense,) = load(name), load(f"{name}:window_step=1", window=(0, 4))
+    assert list(usual.y) == ["closed"] * 5 + ["open"] * 5 + ["closed"] * 5
+    assert usual.X[:, 0, 0] == pytest.approx(range(10, 40, 2)) == list(usual.onsets)
+    assert (usual.X.shape[2], len(set(usual.blocks))) == (200, 3)
+    assert (dense.X.shape[2], list(dense.onsets[:8])) == (400, [*range(10, 17), 20])
+    with pytest.raises(InputError, match="blocks last 10 s"):
+        load(name, window=(0, 11))
+    assert resolve_dataset("Cattan2019_PHMD").paradigm == "state"
+
+
+def test_hinss_windows_are_its_published_epochs(monkeypatch):
+    saved = np.random.default_rng(0).normal(0, 1e-5, (4, 3, 2, 1000))
+    info = mne.create_info(["C3", "Cz"], 500, "eeg")
+    parts = dict(zip(["RS", "MATBeasy", "MATBmed", "MATBdiff"], saved, strict=True))
+    kind = datasets.Hinss2021
+    monkeypatch.setattr(kind, "data_path", lambda *_: ["nowhere"])
+    monkeypatch.setattr(kind, "_get_epochs", lambda *a: mne.EpochsArray(parts[a[-1]], info))
+    first, _ = load("Hinss2021")
+    np.testing.assert_allclose(first.X, 1e6 * np.concatenate(saved))
+    assert (len(set(first.y)), len(set(first.blocks)), first.ordered) == (4, 4, False)
+
+
 def test_error_potentials_are_named_and_time_counts_from_the_event(monkeypatch):
     name = with_recordings(
         monkeypatch, datasets.ErpCore2021_ERN, lambda _: {"0": {"0": recording([1, 1, 2])}}
@@ -290,7 +324,7 @@ def test_sessions_and_runs_are_ordered_by_number_and_losses_are_noted(monkeypatc
     assert (ninth.session, tenth.session) == ("9", "10")
     assert (ninth.y, ninth.ch_names) == (["rest", "feet"], ["C3"])
     assert ninth.notes == [
-        "MNE dropped 1 trials as NO_DATA",
+        "MNE dropped 1 trial as NO_DATA",
         "dropped 1 channels that some runs lack: Cz",
     ]
 

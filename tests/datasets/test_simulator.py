@@ -31,6 +31,7 @@ def power(domain, name, channel, band=(8, 30)):
         ("simulated-errp", "e27d96bc3a19"),
         ("simulated-p300", "750974d0d264"),
         ("simulated-ssvep", "d74f4c044ae7"),
+        ("simulated-state", "3672086df49f"),
     ],
 )
 def test_the_data_is_the_same_on_every_machine(name, expected):
@@ -168,3 +169,29 @@ def test_a_bad_parameter_is_named(name, message):
 def test_a_window_outside_the_simulated_span_is_refused():
     with pytest.raises(InputError, match="samples from -1 to 4 s"):
         load("simulated", window=(0, 5))
+
+
+def test_the_windows_of_a_state_lie_where_they_say():
+    text = "simulated-state:n_sessions=1,n_trials=22,n_blocks=4,step=0.5"
+    (domain,) = resolve_dataset(text).load("1", "default", Preprocessing(window=(0, 1)))
+    assert domain.X.shape == (22, 12, 128)
+    assert all(len(set(domain.y[domain.blocks == block])) == 1 for block in range(4))
+    for i in range(21):
+        shared = np.array_equal(domain.X[i, :, 64:], domain.X[i + 1, :, :64])
+        assert shared == (domain.onsets[i + 1] - domain.onsets[i] == 0.5)
+        assert shared == (domain.blocks[i] == domain.blocks[i + 1])
+
+
+def test_work_raises_frontal_theta_and_lowers_posterior_alpha():
+    def ratios(snr):
+        dataset = resolve_dataset(
+            f"simulated-state:subject_shift=0,session_shift=0,drift=0,snr={snr}"
+        )
+        domains = dataset.load("1", "default", Preprocessing())
+        power = np.abs(np.fft.rfft(np.concatenate([each.X for each in domains]))) ** 2
+        y = np.concatenate([each.y for each in domains])
+        ratio = power[y == "hard"].mean(axis=0) / power[y == "rest"].mean(axis=0)
+        return ratio[0, 10:15].mean(), ratio[1, 18:23].mean()  # Fz at 6 Hz, and Pz at 10 Hz
+
+    assert ratios(1)[0] > 1.2 > 0.8 > ratios(1)[1]
+    assert ratios(0) == pytest.approx((1, 1), abs=0.2)

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 @hookimpl(trylast=True)
 def bcida_open_dataset(source: object) -> Dataset | None:
+    if isinstance(source, dict) and "recordings" in source:
+        from bcida_datasets.local.unlabeled import open_new
+
+        return open_new(source)
     if not isinstance(source, Path):
         return None
     from bcida_datasets.local.dataset import open_folder

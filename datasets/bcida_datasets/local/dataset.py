@@ -12,7 +12,7 @@ from bcida_bench import Dataset, Domain, InputError, Preprocessing
 from bcida_datasets.local.finding import bids, layout
 from bcida_datasets.local.finding.layout import Entry
 from bcida_datasets.local.finding.sessions import order_sessions
-from bcida_datasets.local.manifest import Manifest, Task, read_manifest
+from bcida_datasets.local.manifest import Manifest, Task, read_manifest, reading_keys
 from bcida_datasets.local.text import choose, code, counted, listing, natural
 
 MANIFEST = "dataset.toml"
@@ -38,14 +38,24 @@ def open_folder(source: Path) -> LocalDataset | None:
 class LocalDataset(Dataset):
     """The recordings in ``folder``, as the manifest or their own names describe them."""
 
-    def __init__(self, folder: Path, manifest: Manifest, manifest_path: Path | None = None) -> None:
+    #: Whether a class without trials is worth a warning.
+    _expects_every_class = True
+
+    def __init__(
+        self,
+        folder: Path,
+        manifest: Manifest,
+        manifest_path: Path | None = None,
+        entries: list[Entry] | None = None,
+    ) -> None:
         self.root = (folder / Path(manifest.root).expanduser()).resolve()
         self._manifest, self._manifest_path = manifest, manifest_path
         self._notes: list[str] = []
         self._is_bids = False
         try:
-            files = layout.list_files(self.root, manifest.only)
-            entries = self._find(layout.without(files, manifest.exclude))
+            if entries is None:
+                files = layout.list_files(self.root, manifest.only)
+                entries = self._find(layout.without(files, manifest.exclude))
             self.tasks = tuple(manifest.tasks or sorted({e.task for e in entries}, key=natural))
             if manifest.default_task:
                 self.default_task = choose("default_task", manifest.default_task, self.tasks)
@@ -75,7 +85,7 @@ class LocalDataset(Dataset):
         for name, task in (manifest.tasks or {"": Task()}).items():
             patterns, events = task.files or manifest.files, task.events or manifest.events
             if patterns:
-                found = layout.matching_entries(files, patterns, events)
+                found = bids.with_sidecars(layout.matching_entries(files, patterns, events), files)
                 if not found:
                     raise InputError(
                         f"no file in {self.root} matches {listing(map(repr, patterns))}. It holds "
@@ -125,6 +135,7 @@ class LocalDataset(Dataset):
             return []
         files, notes = list(filter(None, [self._manifest_path])), list(self._notes)
         manifest = self._settings(task, preprocessing, files, notes)
+        expected = manifest.classes if self._expects_every_class else None
         domains: list[Domain] = []
         labels: dict[str, set[str]] = {}
         warnings = []
@@ -136,7 +147,7 @@ class LocalDataset(Dataset):
                 check_label_kinds(labels)
             if any(len(run.y) for run in runs.values()):
                 domain = join_runs(runs, session, preprocessing)
-                lacking = absent_classes(domain.y, manifest.classes, preprocessing.classes)
+                lacking = absent_classes(domain.y, expected, preprocessing.classes)
                 # Files that are sorted by class say nothing of the order in time.
                 in_turn = not its[0].label or len({each.run for each in its}) == len(its)
                 domains.append(
@@ -169,6 +180,11 @@ class LocalDataset(Dataset):
         """The trials of one file."""
         return self._read(entry, self._settings(entry.task, preprocessing, [], []), preprocessing)
 
+    def _reading(self, task: str) -> dict[str, Any]:
+        """The manifest's keys that say how to read a file of this task. A decoder stores them."""
+        manifest = self._settings(task, Preprocessing(), [], [])
+        return reading_keys(replace(manifest, paradigm=self.paradigm))
+
     def _settings(
         self, task: str, preprocessing: Preprocessing, files: list[Path], notes: list[str]
     ) -> Manifest:
@@ -188,6 +204,7 @@ class LocalDataset(Dataset):
             manifest = replace(manifest, classes={c: (code(c),) for c in preprocessing.classes})
         if (
             self._is_bids
+            and self.paradigm != "state"
             and task in self._first
             and not (manifest.interval or preprocessing.window)
         ):

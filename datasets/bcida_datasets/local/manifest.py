@@ -9,7 +9,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +17,7 @@ from bcida_bench import InputError, read_toml
 from bcida_datasets.local.limits import MAX_SFREQ
 from bcida_datasets.local.text import choose, code, fold, identifier
 
-FORMAT = 2
+FORMAT = 3
 #: The axes that an array of signals may have, in the order in which they are read.
 AXES = ("block", "trial", "class", "channel", "time")
 MICROVOLTS_PER = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
@@ -26,6 +26,8 @@ _UNIT_WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "n
 _SYNONYMS = {
     "sfreq": ("fs", "srate", "rate", "sampling_rate", "sample_rate", "sampling_frequency"),
     "interval": ("window", "epoch", "tmax"),
+    "window_length": ("window", "length", "window_size", "epoch_length"),
+    "window_step": ("step", "stride", "hop", "overlap"),
     "classes": ("event_id", "codes", "conditions"),
     "channels": ("ch_names", "electrodes"),
     "files": ("pattern", "path", "glob"),
@@ -34,6 +36,8 @@ _SYNONYMS = {
     "signal": ("x", "data"),
     "labels": ("y",),
 }
+
+_OF_STATES = ("window_length", "window_step", "block_ends")
 
 #: Class name to its event codes.
 Classes = dict[str, tuple[str, ...]]
@@ -76,6 +80,12 @@ def _rate(key: str, value: Any) -> float:
     return float(value)
 
 
+def _seconds(key: str, value: Any) -> float:
+    if not 0 < _number(key, value) <= 1e6:
+        raise _wrong(key, "a number of seconds above 0", value)
+    return float(value)
+
+
 def _interval(key: str, value: Any) -> tuple[float, float]:
     if not isinstance(value, list) or len(value) != 2:
         raise _wrong(key, "a start and an end with decimal points, like [0.5, 2.5]", value)
@@ -97,6 +107,10 @@ def _list_of(convert: Callable[[Any], str]) -> Check:
         return names
 
     return check
+
+
+def _block_ends(key: str, value: Any) -> tuple[str, ...]:
+    return () if value == [] else _list_of(code)(key, value)
 
 
 def _one_of(*options: str) -> Check:
@@ -160,6 +174,7 @@ def _classes(key: str, value: Any) -> Classes:
             "event_source",
             "class_source",
             "cues",
+            *_OF_STATES,
         ):
             raise InputError(f"{name} belongs at the top of the file, above [{key}]")
         classes[name.strip()] = _list_of(code)(f"{key}.{name}", codes)
@@ -198,6 +213,7 @@ class Arrays:
     axes: tuple[str, ...] | None = _key(_axes)
     labels: str | None = _key(_text)
     onsets: str | None = _key(_text)
+    durations: str | None = _key(_text)
     marker: str | None = _key(_text)
     time: str | Literal[False] | None = _key(_time)
     sfreq: str | None = _key(_text)
@@ -219,6 +235,8 @@ class EventTable:
 
     onset: str | None = _key(_column)
     label: str | None = _key(_column)
+    duration: str | None = _key(_column)
+    end: str | None = _key(_column)
 
 
 @dataclass(frozen=True)
@@ -239,7 +257,7 @@ class Manifest:
 
     format: int = _key(lambda key, value: value, FORMAT)
     name: str | None = _key(_text)
-    paradigm: str | None = _key(_one_of("imagery", "p300", "errp", "ssvep"))
+    paradigm: str | None = _key(_one_of("imagery", "p300", "errp", "ssvep", "state"))
     citation: str = _key(_text, "")
     license: str = _key(_text, "")
     root: str = _key(_path, ".")
@@ -255,6 +273,9 @@ class Manifest:
     first_sample: int | None = _key(_first_sample)
     classes: Classes | None = _key(_classes)
     interval: tuple[float, float] | None = _key(_interval)
+    window_length: float | None = _key(_seconds)
+    window_step: float | None = _key(_seconds)
+    block_ends: tuple[str, ...] | None = _key(_block_ends)
     tmin: float | None = _key(_number)
     sfreq: float | None = _key(_rate)
     channels: tuple[str, ...] | None = _key(_list_of(str))
@@ -275,7 +296,9 @@ class Manifest:
     @property
     def classes_elsewhere(self) -> bool:
         """Whether the events only say when a trial begins."""
-        return bool(self.class_source) or any("{class" in fold(each) for each in self.files or ())
+        return bool(self.class_source) or any(
+            re.search(r"[{,] ?class", fold(each)) for each in self.files or ()
+        )
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -287,7 +310,7 @@ def read_manifest(path: Path) -> Manifest:
 
 
 def check_manifest(table: dict[str, Any]) -> Manifest:
-    """Format 2 only adds keys, so every format is read alike."""
+    """Each format only adds keys, so every format is read alike."""
     version = next((value for key, value in table.items() if fold(key) == "format"), FORMAT)
     if type(version) is not int or version < 1:
         raise _wrong("format", f"{FORMAT}, the version of the manifest format", version)
@@ -295,7 +318,38 @@ def check_manifest(table: dict[str, Any]) -> Manifest:
         raise InputError(
             f"it has format {version}, and this bcida-bench reads up to {FORMAT}; upgrade it"
         )
-    return _build(Manifest, _plain(table), "")
+    return _check_state(_build(Manifest, _plain(table), ""))
+
+
+def _check_state(manifest: Manifest) -> Manifest:
+    """The keys of windows imply their paradigm."""
+    for key in _OF_STATES:
+        if getattr(manifest, key) is not None:
+            manifest = replace(manifest, paradigm=manifest.paradigm or "state")
+            if manifest.paradigm != "state":
+                raise InputError(
+                    f'{key} is for paradigm = "state". A trial of {manifest.paradigm} is set by '
+                    "interval"
+                )
+    intervals = [manifest.interval, *(task.interval for task in manifest.tasks.values())]
+    for start, end in filter(None, intervals) if manifest.paradigm == "state" else ():
+        if start < 0 or end - start < (manifest.window_length or 0) - 1e-9:
+            wanted = "a part of each block, from 0 s or later, that holds one window_length"
+            raise _wrong("interval", wanted, [start, end])
+    return manifest
+
+
+def reading_keys(manifest: Manifest) -> dict[str, Any]:
+    """A manifest's table, without what is only true of its own folder."""
+
+    def written(value: Any) -> Any:
+        if isinstance(value, dict):
+            table = {key: written(item) for key, item in value.items() if item is not None}
+            return {key: item for key, item in table.items() if item != {}}
+        return list(value) if isinstance(value, tuple) else value
+
+    own = ("name", "citation", "license", "root", "only", "exclude", "sessions", "default_task")
+    return written(asdict(manifest) | dict.fromkeys([*own, "tasks"]) | {"format": FORMAT})
 
 
 def _plain(value: Any) -> Any:
@@ -330,9 +384,8 @@ def _right_key(key: str, checks: dict[str, Check], section: str) -> str:
     kind = f"[{section}] key" if section else "key"
     if section and key in _keys(Manifest):
         raise InputError(f"{key} belongs at the top of the file, above [{section}]")
-    for right in checks:
-        if key in _SYNONYMS.get(right, ()):
-            raise InputError(f"unknown {kind} {key!r}. Did you mean {right}?")
+    if meant := [right for right in checks if key in _SYNONYMS.get(right, ())]:
+        raise InputError(f"unknown {kind} {key!r}. Did you mean {' or '.join(meant)}?")
     sections = {"arrays": Arrays, "table": Table, "event_table": EventTable, "tasks": Task}
     if homes := [f"[{name}]" for name, home in sections.items() if key in _keys(home)]:
         raise InputError(f"unknown {kind} {key!r}. It belongs under {' or '.join(homes)}.")

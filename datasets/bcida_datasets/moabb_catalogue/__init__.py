@@ -1,4 +1,4 @@
-"""MOABB's imagery, P300 and SSVEP datasets, by name or as objects."""
+"""MOABB's imagery, P300, SSVEP and resting-state datasets, by name or as objects."""
 
 import sys
 from typing import TYPE_CHECKING

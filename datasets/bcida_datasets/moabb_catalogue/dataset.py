@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from bcida_bench import Dataset, Domain, InputError, Preprocessing
+from bcida_datasets.local.manifest import Manifest, check_manifest
 from bcida_datasets.moabb_catalogue.files import File, Request
 from bcida_datasets.moabb_catalogue.folders import data_folders
 from bcida_datasets.moabb_catalogue.requirements import check_can_run
@@ -21,12 +22,26 @@ from bcida_datasets.moabb_catalogue.tasks import (
 
 #: Hz. Event-related potentials are slow, and many are recorded at 500 Hz or more.
 EVENT_RELATED_RATE = 128.0
+#: Seconds. Hinss2021 was published in epochs of this length.
+STATE_WINDOW = 2.0
 
 
 class MoabbDataset(Dataset):
     """``source`` is a MOABB object; without it, one is built by the entry's name when needed."""
 
-    def __init__(self, entry: Entry, source: Any = None, moabb_sessions: bool = False) -> None:
+    def __init__(
+        self,
+        entry: Entry,
+        source: Any = None,
+        moabb_sessions: bool = False,
+        window_step: float | None = None,
+    ) -> None:
+        if window_step is not None and entry.paradigm != "state":
+            raise InputError(f"{entry.name} has cued trials; window_step is for resting states")
+        self._windows = Manifest()
+        if entry.paradigm == "state":
+            step = {} if window_step is None else {"window_step": window_step}
+            self._windows = check_manifest({"window_length": STATE_WINDOW, **step})
         self.name, self.paradigm, self.license = entry.name, entry.paradigm, entry.license
         self.citation = entry.citation
         if entry.paradigm in ("p300", "errp") and entry.sfreq > EVENT_RELATED_RATE:
@@ -41,8 +56,10 @@ class MoabbDataset(Dataset):
 
     def load(self, subject: str, task: str, preprocessing: Preprocessing) -> list[Domain]:
         request = self._request(subject, task, preprocessing)
-        from bcida_datasets.moabb_catalogue.epoching import load_domains
+        from bcida_datasets.moabb_catalogue.epoching import load_domains, load_states
 
+        if self.paradigm == "state":
+            return load_states(self._built(), request, preprocessing, self._windows)
         return load_domains(self._built(), request, preprocessing, self._moabb_sessions)
 
     def missing(self, subject: str, task: str, preprocessing: Preprocessing) -> list[File] | None:
@@ -57,8 +74,8 @@ class MoabbDataset(Dataset):
         download(self._built(), request)
 
     def signature(self, subject: str) -> Any:
-        settings = self._settings
-        return settings and [self._entry.name, settings, self._moabb_sessions, data_folders()]
+        ours = [self._entry.name, self._moabb_sessions, self._windows.window_step]
+        return self._settings and [ours, self._settings, data_folders()]
 
     def _request(self, subject: str, task: str, preprocessing: Preprocessing) -> Request:
         check_can_run(self._entry)
@@ -71,22 +88,26 @@ class MoabbDataset(Dataset):
         return _build(self._entry.name) if self._source is None else self._source
 
 
-def open_by_name(name: str, moabb_sessions: bool = False, **params: Any) -> MoabbDataset:
+def open_by_name(
+    name: str, moabb_sessions: bool = False, window_step: float | None = None, **params: Any
+) -> MoabbDataset:
     """``params`` go to MOABB's class. They may change the subjects, so the table will not do."""
     if params:
         try:
             source = _build(name, **params)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name}: {error}") from error
-        dataset = open_object(source, moabb_sessions)
+        dataset = open_object(source, moabb_sessions, window_step)
     else:
-        dataset = MoabbDataset(read_table()[name], None, moabb_sessions)
+        dataset = MoabbDataset(read_table()[name], None, moabb_sessions, window_step)
     if "imagined" in dataset.tasks:
         dataset.default_task = "imagined"
     return dataset
 
 
-def open_object(source: Any, moabb_sessions: bool = False) -> MoabbDataset:
+def open_object(
+    source: Any, moabb_sessions: bool = False, window_step: float | None = None
+) -> MoabbDataset:
     entry = describe(source)
     if source.paradigm not in PARADIGMS:
         raise InputError(
@@ -95,7 +116,7 @@ def open_object(source: Any, moabb_sessions: bool = False) -> MoabbDataset:
         )
     if not tasks_of(source):
         raise InputError(f"{entry.name} has neither its executed nor its imagined runs switched on")
-    return MoabbDataset(entry, copy.copy(source), moabb_sessions)
+    return MoabbDataset(entry, copy.copy(source), moabb_sessions, window_step)
 
 
 def _build(name: str, **params: Any) -> Any:

@@ -1,10 +1,11 @@
-"""One subject's domains, cut by MOABB's own paradigms."""
+"""One subject's domains, cut by MOABB's own paradigms, or into the windows of a state."""
 
 import contextlib
 import logging
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,9 +17,15 @@ from moabb.paradigms import P300, SSVEP, MotorImagery
 from sklearn.preprocessing import FunctionTransformer
 
 from bcida_bench import Domain, InputError, Preprocessing, bandpass
+from bcida_datasets.local.cutting.runs import join_runs
+from bcida_datasets.local.cutting.trials import make_trials
+from bcida_datasets.local.manifest import Manifest
+from bcida_datasets.local.reading.mne_formats import from_raw
+from bcida_datasets.local.text import code, counted
 from bcida_datasets.moabb_catalogue import mending, tasks
 from bcida_datasets.moabb_catalogue.fetching import fetch
 from bcida_datasets.moabb_catalogue.files import Request
+from bcida_datasets.moabb_catalogue.table import is_a
 
 
 def download(source: Any, request: Request) -> None:
@@ -58,7 +65,9 @@ def load_domains(
             for run in tasks.runs_in_order(source, found)
             if found[run] is not None
         ]
-        notes = [*dict.fromkeys(remarks), *_dropped(runs)]
+        dropped = _dropped(runs)
+        notes = list(dict.fromkeys(remarks))
+        notes += [f"MNE dropped {counted(n, 'trial')} {why}" for why, n in dropped.items()]
         runs = [run for run in runs if len(run)]
         if not runs:
             continue
@@ -76,12 +85,58 @@ def load_domains(
                 X=np.concatenate([run.get_data(ch_names) * source.unit_factor for run in runs]),
                 sfreq=runs[0].info["sfreq"],
                 tmin=round(runs[0].tmin - cue, 9),
+                # Resampling leaves the events at the rate of the recording.
+                onsets=np.concatenate([run.events[:, 0] / run._raw_sfreq + cue for run in runs]),
+                recordings=[f"run {i}" for i, run in enumerate(runs, 1) for _ in run.events],
+                dropped=dropped,
                 filtered=True,
                 causal=preprocessing.causal,
                 ordered=tasks.is_ordered(source, y),
                 files=files,
                 notes=notes,
                 warnings=cut_off,
+            )
+        )
+    return domains
+
+
+def load_states(
+    source: Any, request: Request, preprocessing: Preprocessing, windows: Manifest
+) -> list[Domain]:
+    """MOABB marks each block as an annotation, and the folder reader cuts those into windows."""
+    classes = _wanted_classes(source, request)
+    if not classes:
+        return []
+    key = _key(source, request)
+    with _quietly() as remarks:
+        data, files = fetch(partial(source.get_data, [key]), source, request)
+    manifest = replace(windows, classes={name: (code(name),) for name in source.event_id})
+    domains = []
+    for session in tasks.days(source, data[key], files, as_moabb=True):
+        raws, runs = data[key].pop(session), {}
+        for run in tasks.runs_in_order(source, raws):
+            raw = raws.pop(run)
+            if is_a(source, "Hinss2021"):  # MOABB marks the second sample of each saved epoch.
+                marks = raw.annotations
+                marks.onset, marks.duration[:] = marks.onset - 1 / raw.info["sfreq"], 2
+            recording = replace(from_raw(raw), microvolts=source.unit_factor)
+            try:
+                runs[f"run {run}"] = make_trials(recording, manifest, preprocessing)
+            except InputError as error:
+                raise InputError(f"{request}: {error}") from None
+        if not any(len(each.y) for each in runs.values()):
+            raise InputError(
+                f"{request} has no whole window in session {session}: its blocks last "
+                f"{source.interval[1] - source.interval[0]:g} s"
+            )
+        domain = join_runs(runs, session, preprocessing)
+        domains.append(
+            replace(
+                domain,
+                ordered=not is_a(source, *tasks.SORTED),
+                files=files,
+                notes=[*dict.fromkeys(remarks), *domain.notes],
+                warnings=[*mending.cut_off(files), *domain.warnings],
             )
         )
     return domains
@@ -129,9 +184,9 @@ def _filter(raw: Any, band: tuple[float, float], causal: bool) -> Any:
     ).transform(raw)
 
 
-def _dropped(runs: list[Any]) -> list[str]:
-    reasons = Counter(log[0] for run in runs for log in run.drop_log if log and log != ("IGNORED",))
-    return [f"MNE dropped {count} trials as {reason}" for reason, count in reasons.items()]
+def _dropped(runs: list[Any]) -> dict[str, int]:
+    logs = (log for run in runs for log in run.drop_log)
+    return dict(Counter(f"as {log[0]}" for log in logs if log and log != ("IGNORED",)))
 
 
 def _common_channels(runs: list[Any], notes: list[str]) -> list[str]:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 TABLE = Path(__file__).with_name("catalogue.csv")
-PARADIGMS = ("imagery", "p300", "ssvep")
+#: MOABB's paradigms that can be run, each with our name for it.
+PARADIGMS = {"imagery": "imagery", "p300": "p300", "ssvep": "ssvep", "rstate": "state"}
 #: MOABB files these under ``p300``.
 ERROR_POTENTIALS = ("BNCI2015_013", "ErpCore2021_ERN")
 
@@ -65,7 +66,7 @@ def describe(source: Any) -> Entry:
     documentation = getattr(metadata, "documentation", None)
     return Entry(
         name=type(source).__name__,
-        paradigm="errp" if is_a(source, *ERROR_POTENTIALS) else source.paradigm,
+        paradigm="errp" if is_a(source, *ERROR_POTENTIALS) else PARADIGMS.get(source.paradigm, ""),
         n_classes=len(source.event_id),
         doi=source.doi or "",
         license=getattr(documentation, "license", None) or "",

@@ -24,7 +24,7 @@ ERROR_CLASSES = {"Target": "correct", "NonTarget": "error"}
 #: What MOABB calls their sessions are runs or blocks of one day.
 ONE_DAY = ("Sosulski2019", "Huebner2017", "Huebner2018")
 #: Their loaders give the trials class by class.
-SORTED = ("Cho2017", "Dong2023", "Liu2020BETA", "Nakanishi2015", "Wang2016")
+SORTED = ("Cho2017", "Dong2023", "Hinss2021", "Liu2020BETA", "Nakanishi2015", "Wang2016")
 #: The seconds from MOABB's event to the cue, for datasets whose interval does not start at 0.
 CUE_TIMES = {
     # The event is the start of the trial, or of a saved epoch.

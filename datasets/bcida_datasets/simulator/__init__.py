@@ -8,6 +8,7 @@ _DATASETS = (
     ("simulated-errp", "ErrorPotentials", "errp", "error potentials, 35 % errors"),
     ("simulated-p300", "Oddball", "p300", "visual oddball, one target in six"),
     ("simulated-ssvep", "Flicker", "ssvep", "flicker at 13, 17 and 21 Hz"),
+    ("simulated-state", "Workload", "state", "rest and mental work, in blocks"),
 )
 
 

@@ -1,13 +1,13 @@
 """The brain's response in each simulated paradigm."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bcida_bench import InputError
-from bcida_datasets.simulator.simulator import Recording, Simulator
+from bcida_bench import Domain, InputError, Preprocessing
+from bcida_datasets.simulator.simulator import MAX_SAMPLES, Recording, Simulator
 
 #: How far each movement desynchronises the sources under C3, Cz, C4, C5 and C6.
 MOVEMENTS = {
@@ -20,6 +20,8 @@ MOVEMENTS = {
     "right_hand_feet": (0.9, 0.8, 0.2, 0, 0),
     "rest": (0, 0, 0, 0, 0),
 }
+#: How hard the mind works in each state.
+LOADS = {"rest": 0.0, "hard": 1.0, "easy": 0.5}
 
 
 @dataclass(kw_only=True)
@@ -55,12 +57,8 @@ class Imagery(_Movement):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        names = _class_names(self, self.classes, list(MOVEMENTS))
-        if strangers := [name for name in names if name not in MOVEMENTS]:
-            raise InputError(
-                f"{self.name} has no class {strangers[0]!r}. Choose from: {', '.join(MOVEMENTS)}."
-            )
-        self.classes = names
+        self.classes = _class_names(self, self.classes, list(MOVEMENTS))
+        _check_known(self, self.classes, MOVEMENTS)
 
     def labels(self, task: str) -> np.ndarray:
         return np.resize(self.classes, self.n_trials)
@@ -173,6 +171,82 @@ class Flicker(Simulator):
         onset = np.clip((recording.times - recording.lag) / 0.2, 0, 1)
         amplitude = 2.2 * recording.strength * recording.waxing(0.4, 1)
         return amplitude * onset * (np.sin(phase) + harmonic)
+
+
+@dataclass(kw_only=True)
+class Workload(Simulator):
+    """Mental work raises theta over the frontal midline, and lowers posterior alpha.
+
+    A session has ``n_blocks`` blocks, each of one class, in random order. Its ``n_trials`` windows
+    are shared out among them, and begin every ``step`` seconds; by default they just touch.
+    ``classes`` is how many of ``LOADS`` to take, or their names.
+    """
+
+    name = "simulated-state"
+    paradigm = "state"
+    montage = "Fz Pz O1 O2 F3 F4 P3 P4 Cz C3 C4 Fp1 Fp2 F7 F8 T7 T8 P7 P8"
+    sources = ("Fz", "Pz", "O1", "O2")
+    span = window = (0.0, 2.0)
+    mood = 2.0
+
+    n_trials: int = 96
+    n_channels: int = 12
+    n_blocks: int = 12
+    step: float | None = None
+    classes: Any = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.classes = _class_names(self, self.classes, list(LOADS))
+        _check_known(self, self.classes, LOADS)
+        most = max(self.n_trials, len(self.classes))
+        if self.n_blocks == Workload.n_blocks:
+            self.n_blocks = min(self.n_blocks, most)
+        self.n_blocks = int(self._number("n_blocks", len(self.classes), most, whole=True))
+        if self.step is not None and self._number("step", 0, 60, whole=False) * self.sfreq < 1:
+            raise InputError(f"{self.name}: step is in seconds, and at least one sample")
+
+    def labels(self, task: str) -> np.ndarray:
+        return np.resize(self.classes, self.n_blocks)
+
+    def respond(self, recording: Recording) -> np.ndarray:
+        theta = 3.5 * recording.noise(recording.rhythm(6, 1), 1)
+        alpha = 6 * recording.noise(recording.rhythm(10, 1.2), 3)
+        rhythms = np.concatenate([theta, alpha], axis=1) * recording.waxing(0.25, len(self.sources))
+        load = recording.strength * np.array([LOADS[name] for name in recording.y])
+        return rhythms * np.exp(np.outer(load, [0.4, -0.4, -0.3, -0.3]))[..., None]
+
+    def load(self, subject: str, task: str, preprocessing: Preprocessing) -> list[Domain]:
+        start, seconds = preprocessing.window or self.window
+        length, step = (round(each * self.sfreq) for each in (seconds, self.step or seconds))
+        if start or length < 2:
+            raise InputError(
+                f"{self.name}: the windows of a state follow no event, so the window takes 0 and "
+                f"their length, like 0,4, and not {start:g},{seconds:g}"
+            )
+        blocks = np.arange(self.n_trials) * self.n_blocks // self.n_trials
+        starts = step * (np.arange(self.n_trials) - blocks.searchsorted(blocks))
+        n_times = max(int(starts.max()) + length, self.sfreq)
+        n_times += n_times % 2
+        values = max(self.n_blocks * n_times, self.n_trials * length) * (self.n_channels + 32)
+        if self.n_sessions * values > MAX_SAMPLES:
+            raise InputError(f"{self.name}: such windows would take over 2 GB of memory")
+        times = np.arange(n_times) / self.sfreq
+        domains = []
+        for whole in self._domains(subject, task, times, slice(0, n_times)):
+            assert whole.X is not None
+            X = [whole.X[b, :, at : at + length] for b, at in zip(blocks, starts, strict=True)]
+            onsets = (blocks * n_times + starts) / self.sfreq
+            y = np.asarray(whole.y)[blocks]
+            domains.append(replace(whole, X=np.array(X), y=y, onsets=onsets, blocks=blocks))
+        return domains
+
+
+def _check_known(dataset: Simulator, names: Sequence[str], known: Collection[str]) -> None:
+    if strangers := [name for name in names if name not in known]:
+        raise InputError(
+            f"{dataset.name} has no class {strangers[0]!r}. Choose from: {', '.join(known)}."
+        )
 
 
 def _class_names(dataset: Simulator, value: Any, usual: Sequence[str]) -> tuple[str, ...]:

@@ -47,6 +47,8 @@ class Recording:
     pace: float
     #: Delays responses, in seconds.
     lag: float
+    #: If a trial is a long block: the seconds after which a source has another strength.
+    mood: float | None = None
 
     @property
     def times(self) -> np.ndarray:
@@ -70,7 +72,17 @@ class Recording:
         return np.exp(-0.5 * ((self.frequencies - frequency * self.pace) / width) ** 2)
 
     def waxing(self, spread: float, n_sources: int) -> np.ndarray:
-        """(trials, sources, 1) log-normal gains: no source is equally strong in two trials."""
+        """(trials, sources, 1) log-normal gains: no source is equally strong in two trials.
+
+        In a block they change over time, and so have a value for each sample.
+        """
+        if self.mood is not None:
+            at = (self.times - self.times[0]) / self.mood
+            knots = self.random.standard_normal((len(self.y), n_sources, int(at[-1]) + 2))
+            before, share = at.astype(int), at % 1
+            return np.exp(
+                spread * ((1 - share) * knots[..., before] + share * knots[..., before + 1])
+            )
         return np.exp(spread * self.random.standard_normal((len(self.y), n_sources, 1)))
 
 
@@ -100,6 +112,8 @@ class Simulator(Dataset):
     #: Seconds around the event that are simulated, and the default trial within them.
     span: ClassVar[tuple[float, float]]
     window: ClassVar[tuple[float, float]]
+    #: See ``Recording.mood``.
+    mood: ClassVar[float | None] = None
 
     n_subjects: int = 6
     n_sessions: int = 2
@@ -156,10 +170,13 @@ class Simulator(Dataset):
                 f"{self.name} has samples from {self.span[0]:g} to {self.span[1]:g} s, "
                 f"so it has no window from {start:g} to {stop:g} s"
             )
+        return self._domains(subject, task, times, slice(first, last))
+
+    def _domains(self, subject: str, task: str, times: np.ndarray, kept: slice) -> list[Domain]:
         ch_names = list(dict.fromkeys([*self.montage.split(), *electrodes()]))[: self.n_channels]
         domains = []
         for session in map(str, range(1, self.n_sessions + 1)):
-            X, y = self._record(subject, session, task, ch_names, times, slice(first, last))
+            X, y = self._record(subject, session, task, ch_names, times, kept)
             X = np.round(X / RESOLUTION) * RESOLUTION + 0.0  # No negative zero.
             domains.append(
                 Domain(
@@ -168,7 +185,7 @@ class Simulator(Dataset):
                     ch_names=ch_names,
                     X=X,
                     sfreq=float(self.sfreq),
-                    tmin=float(times[first]),
+                    tmin=float(times[kept.start]),
                 )
             )
         return domains
@@ -200,6 +217,7 @@ class Simulator(Dataset):
             strength=self.snr * math.exp(0.3 * weaker - 0.25 * fainter),
             pace=math.exp(0.07 * np.clip(paced, -5, 5)),
             lag=0.018 * late,
+            mood=self.mood,
         )
         pink = np.maximum(recording.frequencies, 1) ** -0.6
         spectrum = pink + 0.25 * recording.rhythm(10, 1.2)
@@ -208,7 +226,7 @@ class Simulator(Dataset):
         sources = np.concatenate([self.respond(recording), background], axis=1)
 
         slopes = self._random("drift", subject, session, task).standard_normal(sources.shape[1])
-        progress = np.linspace(-0.5, 0.5, self.n_trials)
+        progress = np.linspace(-0.5, 0.5, len(recording.y))
         sources *= np.exp(0.2 * self.drift * np.outer(progress, slopes))[..., None]
 
         X = self._mixing(subject, session, task, ch_names) @ sources

@@ -112,7 +112,7 @@ def test_a_misspelt_key_is_named_with_the_right_one(key, at):
         ('[table]\nmarker = "M"\nsfreq = 250', "sfreq belongs at the top"),
         ("[classes]\nleft = 1\ninterval = [0, 3]", "interval belongs at the top"),
         ('paradigm = "imagry"', "Did you mean imagery?"),
-        ("format = 3\nnew_key = 1", "format 3, and this bcida-bench reads up to 2"),
+        ("format = 4\nnew_key = 1", "format 4, and this bcida-bench reads up to 3"),
         ("interval = [0,5, 2,5]", "decimal points"),
         ("sfreq = 250,5", "decimals with a point"),
         ("name = “lab”", "straight quotes"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,29 +17,59 @@ from bcida_datasets.local.reading.recording import Recording
 from bcida_datasets.local.text import Tally
 
 
-def cut_trials(
-    recording: Recording, rows: list[int], manifest: Manifest, preprocessing: Preprocessing
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Filter each unbroken stretch on its own, then cut trials with both ends included."""
+@dataclass(frozen=True)
+class Cuts:
+    """Where trials lie in a recording, in samples and in the order of time.
+
+    Attributes
+    ----------
+    events, y : each trial's event, and its class.
+    first : from the event to a trial's first sample.
+    length : of a trial.
+    blocks : the block that each trial comes from, if they are the windows of a state.
+    """
+
+    events: np.ndarray
+    y: np.ndarray
+    first: int
+    length: int
+    blocks: np.ndarray | None = None
+
+    def keeping(self, rows: np.ndarray) -> Cuts:
+        blocks = None if self.blocks is None else self.blocks[rows]
+        return replace(self, events=self.events[rows], y=self.y[rows], blocks=blocks)
+
+
+def cued_cuts(recording: Recording, manifest: Manifest, preprocessing: Preprocessing) -> Cuts:
+    """A trial for each event of a class, with both its ends included."""
     window = preprocessing.window or manifest.interval
     if window is None:
         raise InputError(
             "it is continuous, so trials need a start and an end: add a line like "
             "interval = [0, 3] to dataset.toml, or pass --window"
         )
-    sfreq, notes, n_times = recording.sfreq, recording.notes, recording.data.shape[1]
+    sfreq, notes = recording.sfreq, recording.notes
     assert sfreq is not None
     events = trial_events(recording, manifest)
     notes += events.notes if events.codes else [*events.notes, *recording.passed_over]
     kept, y = labelled(events.codes, manifest, "event", notes)
-    _check_onsets(events.samples[kept], n_times, sfreq)
+    check_onsets(events.samples[kept], recording.data.shape[1], sfreq)
     first, last = (round(edge * sfreq) for edge in window)
-    length = last - first + 1
+    return Cuts(events.samples[kept], y, first, last - first + 1)
+
+
+def cut_trials(
+    recording: Recording, rows: list[int], cuts: Cuts, preprocessing: Preprocessing
+) -> tuple[np.ndarray, Cuts]:
+    """Filter each unbroken stretch on its own, then cut. Also gives the cuts that were kept."""
+    sfreq, notes, n_times = recording.sfreq, recording.notes, recording.data.shape[1]
+    assert sfreq is not None
+    y, length = cuts.y, cuts.length
     if length > n_times:
         notes.append(f"lasts only {n_times / sfreq:g} s, less than one trial")
-        return np.empty((0, len(rows), 0)), y[:0], window[0]
+        return np.empty((0, len(rows), 0)), cuts.keeping(np.arange(0))
     check_shape("cutting its trials", (len(y), len(rows), length))
-    starts = events.samples[kept] + first
+    starts = cuts.events + cuts.first
     ends = starts + length
 
     everything = rows == list(range(len(recording.data)))
@@ -63,31 +94,31 @@ def cut_trials(
         if count := int((good & faulty).sum()):
             notes.append(Tally(count, "dropped", "trial", why))
         good &= ~faulty
-    starts, y = starts[good], y[good]
+    starts = starts[good]
 
     edges = np.unique(np.r_[0, np.flatnonzero(np.diff(finite)) + 1, breaks, n_times])
-    X = np.empty((len(y), len(rows), length))
+    X = np.empty((len(starts), len(rows), length))
     for start, end in pairwise(edges):
         inside = slice(*starts.searchsorted([start, end]))
         if len(onsets := starts[inside] - start):
             _filter_and_cut(signal[:, start:end], onsets, sfreq, preprocessing, X[inside])
-    return X, y, first / sfreq
+    return X, cuts.keeping(good)
 
 
 def _filter_and_cut(
     signal: np.ndarray, onsets: np.ndarray, sfreq: float, settings: Preprocessing, X: np.ndarray
 ) -> None:
     """Fill ``X``, a few channels at a time: the filter makes several copies of what it gets."""
-    assert settings.band is not None
     step = max(1, 2**18 // signal.shape[1])
     for top in range(0, len(signal), step):
         some = signal[top : top + step].astype(float, copy=False)
-        filtered = bandpass(some, sfreq, settings.band, causal=settings.causal)
-        windows = sliding_window_view(filtered, X.shape[2], axis=1)
+        if settings.band is not None:
+            some = bandpass(some, sfreq, settings.band, causal=settings.causal)
+        windows = sliding_window_view(some, X.shape[2], axis=1)
         X[:, top : top + step] = windows[:, onsets].swapaxes(0, 1)
 
 
-def _check_onsets(samples: np.ndarray, n_times: int, sfreq: float) -> None:
+def check_onsets(samples: np.ndarray, n_times: int, sfreq: float) -> None:
     """Onsets in another unit than we take them for fall outside the data or crowd together."""
     outside = int(((samples < 0) | (samples >= n_times)).sum())
     if outside > max(1, len(samples) / 4):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 from bcida_bench import InputError
@@ -24,7 +25,7 @@ def trial_events(recording: Recording, manifest: Manifest) -> Events:
         labels = _only(labelling, manifest.classes).codes
     if labels is not None and not recording.file_class:
         cues = _cue_per_label(sources, len(labels), manifest)
-        return Events(cues.samples, labels, cues.notes)
+        return replace(cues, codes=labels)
     if recording.states is None and not recording.file_class:
         if manifest.cues:
             raise InputError(
@@ -35,7 +36,7 @@ def trial_events(recording: Recording, manifest: Manifest) -> Events:
     cues = _cues(sources, manifest)
     if recording.states is not None:
         return cues.with_states(recording.states)
-    return Events(cues.samples, [str(recording.file_class)] * len(cues.codes), cues.notes)
+    return replace(cues, codes=[str(recording.file_class)] * len(cues.codes))
 
 
 def has_cues(recording: Recording, manifest: Manifest) -> bool:
@@ -66,7 +67,7 @@ def _sources(recording: Recording, manifest: Manifest) -> dict[str, Events]:
 
 def _only(events: Events, classes: Classes | None) -> Events:
     kept = [i for i, label in enumerate(classify(events.codes, classes)) if label is not None]
-    return Events(events.samples[kept], [events.codes[i] for i in kept], events.notes)
+    return events.taking(kept)
 
 
 def _as_classes(codes: tuple[str, ...] | None) -> Classes | None:
@@ -105,14 +106,9 @@ def _pick(sources: dict[str, Events], classes: Classes | None) -> Events:
         )
     if useful:
         events = sources[useful[0]]
-        said = [f"took the events from {useful[0]}"] * events.guessed
-        return Events(events.samples, events.codes, [*events.notes, *said])
-    together = Events.of(
-        (sample for events in sources.values() for sample in events.samples),
-        (each for events in sources.values() for each in events.codes),
-    )
-    together.notes = [note for events in sources.values() for note in events.notes]
-    return together
+        said = [f"took the events from {useful[0]}"] if events.guessed else []
+        return replace(events, notes=[*events.notes, *said])
+    return Events.joined(list(sources.values()))
 
 
 def _cue_per_label(sources: dict[str, Events], count: int, manifest: Manifest) -> Events:
@@ -137,11 +133,8 @@ def _cue_per_label(sources: dict[str, Events], count: int, manifest: Manifest) -
         if len(fitting) == 1:
             (cues,) = fitting.values()
             used = listing(dict.fromkeys(cues.codes), 6)
-            return Events(
-                cues.samples,
-                cues.codes,
-                [*cues.notes, f"gave the labels to the events {used} in turn"],
-            )
+            said = f"gave the labels to the events {used} in turn"
+            return replace(cues, notes=[*cues.notes, said])
     raise InputError(
         f"it has {counted(count, 'label')} without onsets, and which events they belong to is in "
         f"doubt: there are {_tally(sources)}. {fix}, or the column of onsets as onset under "

@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,9 @@ _MANY_DROPPED = 0.2
 def join_runs(runs: dict[str, Domain], session: str, preprocessing: Preprocessing) -> Domain:
     """One domain from the trials of each file, in the order given."""
     notes = file_notes({name: run.notes for name, run in runs.items()})
-    warnings = file_notes({name: run.warnings for name, run in runs.items()}) + _losses(runs)
+    warnings = file_notes({name: run.warnings for name, run in runs.items()})
+    dropped = _dropped(runs)
+    warnings += _losses(dropped, sum(len(run.y) for run in runs.values()))
     files = list(dict.fromkeys(file for run in runs.values() for file in run.files))
     runs = {name: run for name, run in runs.items() if len(run.y)}
     if len(runs) > 1:
@@ -39,22 +42,54 @@ def join_runs(runs: dict[str, Domain], session: str, preprocessing: Preprocessin
     if len(runs) > 1:
         joined = _with_data(joined, np.concatenate([_data(run) for run in runs.values()]))
         joined = replace(joined, y=np.concatenate([run.y for run in runs.values()]))
-    joined = replace(joined, ordered=all(run.ordered for run in runs.values()))
-    return replace(joined, session=session, files=files, notes=notes, warnings=warnings)
+    return replace(
+        joined,
+        session=session,
+        ordered=all(run.ordered for run in runs.values()),
+        files=files,
+        notes=notes,
+        warnings=warnings,
+        dropped=dict(dropped),
+        **_origins(runs),
+    )
 
 
-def _losses(runs: dict[str, Domain]) -> list[str]:
-    """A warning if many of the trials were dropped, with the commonest reason."""
+def _origins(runs: dict[str, Domain]) -> dict[str, Any]:
+    """Where each trial comes from: its file, its time there and its block, as far as known."""
+    onsets, recordings, blocks = [], [], []
+    for name, run in runs.items():
+        unknown = np.full(len(run.y), np.nan)
+        onsets += list(unknown if run.onsets is None else run.onsets)
+        recordings += [str(run.files[0]) if run.files else name] * len(run.y)
+        own = range(len(run.y)) if run.blocks is None else run.blocks
+        blocks += [f"{name} {block}" for block in own]
+    origins: dict[str, Any] = {}
+    if any(run.onsets is not None for run in runs.values()):
+        origins |= {"onsets": np.array(onsets), "recordings": recordings}
+    if any(run.blocks is not None for run in runs.values()):
+        origins["blocks"] = blocks
+    return origins
+
+
+def _dropped(runs: dict[str, Domain]) -> Counter[str]:
+    """How many trials were lost for each reason."""
     lost: Counter[str] = Counter()
     for note in (note for run in runs.values() for note in run.notes):
         # A trial that is marked a second time is still there.
         if isinstance(note, Tally) and note.words[0] == "dropped" and "second time" not in note:
             lost[note.words[2]] += note.number
-    total = lost.total() + sum(len(run.y) for run in runs.values())
+    return lost
+
+
+def _losses(lost: Counter[str], kept: int) -> list[str]:
+    """A warning if many of the trials were dropped, with the commonest reason."""
+    total = lost.total() + kept
     if lost.total() <= _MANY_DROPPED * total:
         return []
-    why = f"{'most of them ' * (len(lost) > 1)}{lost.most_common(1)[0][0]}"
-    return [f"dropped {lost.total():,} of {counted(total, 'trial')}{',' * (len(lost) > 1)} {why}"]
+    most = ", most of them" if len(lost) > 1 else ""
+    return [
+        f"dropped {lost.total():,} of {counted(total, 'trial')}{most} {lost.most_common(1)[0][0]}"
+    ]
 
 
 def file_notes(runs: Mapping[str, Sequence[str]]) -> list[str]:
@@ -165,9 +200,9 @@ def _common_times(runs: dict[str, Domain], notes: list[str]) -> dict[str, Domain
     if extra := {
         name: X.shape[2] - length for name, (X, _) in signals.items() if X.shape[2] > length
     }:
-        most = (
-            f"{'up to ' * (len(set(extra.values())) > 1)}{counted(max(extra.values()), 'sample')}"
-        )
+        most = counted(max(extra.values()), "sample")
+        if len(set(extra.values())) > 1:
+            most = f"up to {most}"
         notes.append(f"{listing(extra, 6)}: cut {most} off each trial, as in other runs")
     return {
         name: replace(runs[name], X=X[:, :, skip : skip + length], sfreq=sfreq, tmin=tmin)

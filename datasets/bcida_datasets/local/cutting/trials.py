@@ -8,24 +8,32 @@ import numpy as np
 
 from bcida_bench import Domain, InputError, Preprocessing, bandpass, channel_name
 from bcida_datasets.local.cutting.channels import pick_channels
-from bcida_datasets.local.cutting.continuous import cut_trials
+from bcida_datasets.local.cutting.continuous import cued_cuts, cut_trials
 from bcida_datasets.local.cutting.labels import labelled
 from bcida_datasets.local.cutting.onsets import has_cues
+from bcida_datasets.local.cutting.windows import as_blocks, window_cuts, window_length
 from bcida_datasets.local.manifest import MICROVOLTS_PER, Manifest
 from bcida_datasets.local.reading.recording import Recording
 from bcida_datasets.local.text import Tally, counted
+
+#: Seconds.
+_SHORT_EPOCH = 10
 
 
 def make_trials(recording: Recording, manifest: Manifest, preprocessing: Preprocessing) -> Domain:
     """The trials of one file. Notes are added to ``recording.notes``."""
     rows = pick_channels(recording, manifest.channels, preprocessing.channels or ())
     scale = recording.microvolts or MICROVOLTS_PER[manifest.unit or "uV"]
-    if (
-        recording.file_class
-        and recording.kind == "continuous"
-        and not has_cues(recording, manifest)
-    ):
+    is_state, filters = manifest.paradigm == "state", True
+    one_class = recording.file_class and recording.kind == "continuous" and not is_state
+    if one_class and not has_cues(recording, manifest):
         _as_one_trial(recording, preprocessing.window or manifest.interval)
+    if recording.kind != "continuous":
+        _check_labels(recording)
+        if is_state and _holds_several_windows(recording, manifest, preprocessing):
+            # Short epochs may overlap, which the engine can only see before they are filtered.
+            filters = recording.data.shape[2] > _SHORT_EPOCH * (recording.sfreq or 0)
+            recording, manifest = as_blocks(recording, manifest)
     trials = Domain(
         y=[],
         ch_names=[channel_name(recording.ch_names[row]) for row in rows],
@@ -36,21 +44,25 @@ def make_trials(recording: Recording, manifest: Manifest, preprocessing: Preproc
         ordered=recording.ordered,
     )
     if recording.kind == "continuous":
-        X, y, start = cut_trials(recording, rows, manifest, preprocessing)
+        assert recording.sfreq is not None
+        cuts = (window_cuts if is_state else cued_cuts)(recording, manifest, preprocessing)
+        X, cuts = cut_trials(recording, rows, cuts, preprocessing if filters else Preprocessing())
         X *= scale
-        return replace(trials, X=X, y=y, tmin=start, filtered=True, causal=preprocessing.causal)
-    if recording.file_class:
-        recording.labels = [recording.file_class] * len(recording.data)
-    if recording.labels is None:
-        raise InputError("it has no labels: save them as y, or name them in dataset.toml")
-    if len(recording.labels) != len(recording.data):
-        raise InputError(
-            f"it has {counted(len(recording.data), 'trial')} (the array is "
-            f"{' × '.join(map(str, recording.data.shape))} as trials × channels × times) but "
-            f"{counted(len(recording.labels), 'label')}"
+        return replace(
+            trials,
+            X=X,
+            y=cuts.y,
+            tmin=cuts.first / recording.sfreq,
+            onsets=cuts.events / recording.sfreq,
+            blocks=np.zeros(len(X), dtype=int) if one_class else cuts.blocks,
+            filtered=filters,
+            causal=filters and preprocessing.causal,
         )
+    assert recording.labels is not None
     kept, y = labelled(recording.labels, manifest, "trial", recording.notes)
     data = np.ascontiguousarray(recording.data[kept[:, None], rows], dtype=np.float64)
+    if is_state:  # Saved windows of one class that follow one another are taken for one block.
+        trials = replace(trials, blocks=np.cumsum(y != np.roll(y, 1)))
     if recording.kind == "covariances":
         return replace(trials, covariances=data[:, :, rows] * scale**2, y=y, sfreq=None)
     data *= scale
@@ -68,6 +80,30 @@ def make_trials(recording: Recording, manifest: Manifest, preprocessing: Preproc
     if interval is None or exact or preprocessing.window or not len(trials.y):
         return trials
     return _cropped(trials, interval, preprocessing)
+
+
+def _check_labels(recording: Recording) -> None:
+    """Of saved trials. The class in a file's name goes to them all."""
+    if recording.file_class:
+        recording.labels = [recording.file_class] * len(recording.data)
+    if recording.labels is None:
+        raise InputError("it has no labels: save them as y, or name them in dataset.toml")
+    if len(recording.labels) != len(recording.data):
+        raise InputError(
+            f"it has {counted(len(recording.data), 'trial')} (the array is "
+            f"{' × '.join(map(str, recording.data.shape))} as trials × channels × times) but "
+            f"{counted(len(recording.labels), 'label')}"
+        )
+
+
+def _holds_several_windows(
+    recording: Recording, manifest: Manifest, preprocessing: Preprocessing
+) -> bool:
+    """Whether each saved epoch of a state is a block, and not yet a window."""
+    length = window_length(manifest, preprocessing)
+    if recording.sfreq is None or recording.kind != "epochs" or length is None:
+        return False
+    return recording.data.shape[2] > round(length * recording.sfreq) + 1
 
 
 def _as_one_trial(recording: Recording, window: tuple[float, float] | None) -> None:
@@ -110,7 +146,8 @@ def _common_part(
             f"{end - start} that they share"
         )
     y, tmin = np.asarray(trials.y)[keep], trials.tmin + int(start) / sfreq
-    return replace(trials, X=X[keep, :, start:end], y=y, tmin=tmin)
+    blocks = None if trials.blocks is None else np.asarray(trials.blocks)[keep]
+    return replace(trials, X=X[keep, :, start:end], y=y, tmin=tmin, blocks=blocks)
 
 
 def _cropped(trials: Domain, interval: tuple[float, float], preprocessing: Preprocessing) -> Domain:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
 from collections import Counter
 from pathlib import Path
@@ -15,17 +14,13 @@ from bcida_datasets.local.drafting.findings import Findings, look_at
 from bcida_datasets.local.drafting.patterns import class_patterns, guess_patterns
 from bcida_datasets.local.drafting.trial_run import try_out
 from bcida_datasets.local.finding import bids, layout
+from bcida_datasets.local.finding.kinds import sort_files
 from bcida_datasets.local.finding.layout import Entry, suffix
 from bcida_datasets.local.manifest import FORMAT, Manifest
-from bcida_datasets.local.reading import ARRAYS, FORMATS, TEXT
 from bcida_datasets.local.text import code, counted, listing, natural
 
 #: Reading a file takes a moment, so only this many are read, from all over the folder.
 _MOST_READ = 12
-_EVENTS = re.compile(
-    r"(?<![a-z])(eve|events?|markers?|labels?|annot\w*|triggers?|y)(?![a-z])", re.I
-)
-_PROSE = re.compile(r"readme|licen[sc]e|source|notes?\b|participants|channels|electrodes", re.I)
 
 
 def survey(folder: Path) -> str | None:
@@ -35,11 +30,7 @@ def survey(folder: Path) -> str | None:
     files = layout.list_files(folder)
     if layout.plain_entries(files) or bids.bids_entries(files):
         return None
-    recordings, tables = _sort_files(folder, files)
-    if not recordings:
-        raise InputError(
-            f"{folder} has no recordings ({' '.join(FORMATS)}). It holds {listing(files, 6)}"
-        )
+    recordings, tables = sort_files(folder, files)
     roots = [path.rpartition("/")[0] for path in files if path.endswith(f"/{bids.DESCRIPTION}")]
     keys: dict[str, object] = {"format": FORMAT, "name": folder.resolve().name}
     events = None
@@ -103,36 +94,6 @@ def _wrapped(text: str, indent: str = "  ") -> list[str]:
     return textwrap.wrap(
         text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
-
-
-def _sort_files(folder: Path, files: list[str]) -> tuple[list[str], list[str]]:
-    """The recordings, and the files that may hold their events."""
-
-    readable = [
-        path
-        for path in files
-        if suffix(path) in (*FORMATS, ".eve")
-        and not (suffix(path) in TEXT and _PROSE.search(path.rpartition("/")[2]))
-    ]
-    tables = [
-        path
-        for path in readable
-        if suffix(path) in (*TEXT, ".eve", ".fif", ".npy", ".mat")
-        and _EVENTS.search("/".join(path.split("/")[-2:]))
-    ]
-    # An array of a few bytes beside real recordings holds their labels, whatever it is called.
-    if arrays := [path for path in readable if suffix(path) in ARRAYS and path not in tables]:
-        sizes = {
-            path: (folder / path).stat().st_size for path in readable if (folder / path).exists()
-        }
-        most = min(max(sizes.values(), default=0) / 30, 2**15)
-        tables += [path for path in arrays if 0 < sizes.get(path, 0) < most]
-    rest = sorted({*readable} - {*tables}, key=natural)
-    if binary := [path for path in rest if suffix(path) not in TEXT]:
-        return binary, tables or [path for path in rest if suffix(path) in TEXT]
-    if not rest:
-        return tables, []
-    return [path for path in rest if suffix(path) != ".txt"] or rest, tables
 
 
 def _events_pattern(files: list[str], patterns: list[str], tables: list[str]) -> str | None:

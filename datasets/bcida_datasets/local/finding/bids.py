@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -30,6 +31,23 @@ _PARADIGMS = {
 
 
 def bids_entries(files: list[str]) -> list[Entry]:
+    entries = []
+    for path in filter(_RECORDING.fullmatch, files):
+        named = _entities(path)
+        entries.append(
+            Entry(
+                path,
+                subject=identifier(named.pop("sub")),
+                session=identifier(named.pop("ses", Entry.session)),
+                task=identifier(named.pop("task", Entry.task)),
+                run=identifier(named.pop("run", "")),
+            )
+        )
+    return with_sidecars(entries, files, events=True)
+
+
+def with_sidecars(entries: list[Entry], files: list[str], events: bool = False) -> list[Entry]:
+    """Each recording that has a BIDS name, with its tables of channels and dates, and of events."""
     sidecars: dict[tuple[str, str], list[str]] = {}
     for path in files:
         folder, _, name = path.rpartition("/")
@@ -43,22 +61,16 @@ def bids_entries(files: list[str]) -> list[Entry]:
         fitting = [each for each in found if _entities(each).items() <= own]
         return sorted(fitting, key=lambda each: (-each.count("/"), -len(each)))
 
-    entries = []
-    for path in filter(_RECORDING.fullmatch, files):
-        named = _entities(path)
-        entries.append(
-            Entry(
-                path,
-                subject=identifier(named.pop("sub")),
-                session=identifier(named.pop("ses", Entry.session)),
-                task=identifier(named.pop("task", Entry.task)),
-                run=identifier(named.pop("run", "")),
-                events=next(iter(applying(path, "events.tsv")), None),
-                channels=next(iter(applying(path, "channels.tsv")), None),
-                dates=(*applying(path, "sessions.tsv"), *applying(path, "scans.tsv")),
-            )
+    def described(entry: Entry) -> Entry:
+        path = entry.path
+        return replace(
+            entry,
+            events=next(iter(applying(path, "events.tsv")), None) if events else entry.events,
+            channels=next(iter(applying(path, "channels.tsv")), None),
+            dates=(*applying(path, "sessions.tsv"), *applying(path, "scans.tsv")),
         )
-    return entries
+
+    return [described(each) if "sub" in _entities(each.path) else each for each in entries]
 
 
 def _entities(path: str) -> dict[str, str]:

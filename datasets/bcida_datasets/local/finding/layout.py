@@ -22,7 +22,7 @@ _PLAIN = re.compile(
     r"(?:_run-(?P<run>[^/]+?))?\.npz",
     re.IGNORECASE,
 )
-_TOKEN = re.compile(r"\{(\w*)(?::(\d{1,3}))?\}|\*\*/|\*+")
+_TOKEN = re.compile(r"\{(\w*(?:, ?\w+)*)(?::(\d{1,3}))?\}|\*\*/|\*+")
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,10 @@ def list_files(root: Path, only: Sequence[str] = ()) -> list[str]:
 
 @cache
 def compile_pattern(pattern: str) -> re.Pattern[str]:
-    """``{field}``, ``{field:width}``, ``*`` and ``**/`` are special; brackets and case are not."""
+    """``{field}``, ``{field:width}``, ``*`` and ``**/`` are special; brackets and case are not.
+
+    ``{run,class}`` gives one text to two fields.
+    """
     if pattern.startswith(("/", "../", "~")) or re.match(r"[A-Za-z]:/", pattern):
         raise InputError(f"{pattern!r} leads out of the folder; name the folder with the key root")
     parts, seen, position, open_end = [], set(), 0, -1
@@ -88,18 +91,21 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
         if token[1] is None:
             parts.append("(?:[^/]+/)*" if token[0] == "**/" else "[^/]*?")
             continue
-        name = choose(f"field in {pattern!r}:", token[1], FIELDS)
-        if name in seen:
+        names = [choose(f"field in {pattern!r}:", n.strip(), FIELDS) for n in token[1].split(",")]
+        if name := next((each for each in names if each in seen), None):
             parts.append(f"(?P={name})")
             continue
-        seen.add(name)
         if not token[2]:
             if token.start() == open_end:
                 raise InputError(
-                    f"fields that touch in {pattern!r} need a width, like {{{name}:2}}"
+                    f"fields that touch in {pattern!r} need a width, like {{{token[1]}:2}}"
                 )
             open_end = token.end()
-        parts.append(f"(?P<{name}>[^/]{f'{{{token[2]}}}' if token[2] else '+?'})")
+        group = f"[^/]{{{token[2]}}}" if token[2] else "[^/]+?"
+        for name in set(names):
+            group = f"(?P<{name}>{group})"
+        seen.update(names)
+        parts.append(group)
     return re.compile("".join(parts) + re.escape(pattern[position:]), re.IGNORECASE)
 
 

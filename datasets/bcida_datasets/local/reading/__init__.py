@@ -61,10 +61,7 @@ def read_entry(root: Path, entry: Entry, manifest: Manifest) -> Recording:
         recording = _read(path, manifest)
         recording.files.insert(0, path)
         recording.file_class = entry.label and code(entry.label)
-        check_channels(len(recording.ch_names))
-        _settle_rate(recording, manifest.sfreq)
-        if recording.kind == "continuous":
-            add_step_channels(recording, manifest)
+        finish(recording, manifest)
         if entry.events and not (root / entry.events).exists():
             raise InputError(f"its file of events is missing: nothing matches {entry.events}")
     if entry.channels:
@@ -79,6 +76,15 @@ def read_entry(root: Path, entry: Entry, manifest: Manifest) -> Recording:
         with reading(root / entry.events):
             add_events(recording, root / entry.events, manifest)
         recording.files.append(root / entry.events)
+    return recording
+
+
+def finish(recording: Recording, manifest: Manifest) -> Recording:
+    """What is done alike after any reader."""
+    check_channels(len(recording.ch_names))
+    _settle_rate(recording, manifest.sfreq)
+    if recording.kind == "continuous":
+        add_step_channels(recording, manifest)
     return recording
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bcida_bench import InputError
 from bcida_datasets.local.cutting.labels import class_column
 from bcida_datasets.local.manifest import Manifest
-from bcida_datasets.local.reading.events import onset_samples
+from bcida_datasets.local.reading.events import as_samples, onset_samples
 from bcida_datasets.local.reading.recording import Events, Recording
 from bcida_datasets.local.reading.roles import Roles
 from bcida_datasets.local.reading.triggers import marker_events
@@ -55,7 +55,9 @@ def add_array_events(recording: Recording, roles: Roles, manifest: Manifest) -> 
     elif not timed:
         if labels is None and manifest.cues and not manifest.events:
             labels = roles.find("labels", lambda array: array.size > 0)
-        if labels is not None:  # A label for each cue.
+        elif labels is None and manifest.paradigm == "state" and not events:
+            labels = roles.find("labels", lambda array: array.size == 1)
+        if labels is not None:  # A label for each cue, or the one of a whole file.
             column = class_column(labels, roles.names["labels"], manifest, recording.notes)
             recording.labels = [code(each) for each in column.tolist()]
 
@@ -97,7 +99,15 @@ def _add_onsets(
     unit = "s" if name == "stims" and others is not None else "samples"  # as OpenViBE has them
     known = np.isfinite(onsets)
     samples = onset_samples(onsets[known], unit, recording, manifest)
-    recording.events[name] = Events.of(samples, labels.ravel()[known].tolist())
+    lengths = np.zeros(len(samples))
+    if "durations" in roles.given:
+        durations = vector(take(roles.variables, roles.given["durations"]), "durations")
+        if len(durations) != len(onsets):
+            raise InputError(
+                f"it has {len(onsets)} onsets in {name} but {len(durations)} durations"
+            )
+        lengths = as_samples(durations.astype(float)[known], unit, recording, manifest)
+    recording.events[name] = Events.of(samples, labels.ravel()[known].tolist(), lengths)
     recording.events[name].count_lost(int((~known).sum()))
 
 

@@ -202,21 +202,19 @@ def _concatenate(parts: list[Recording], source: str | None) -> Recording:
     ):
         raise InputError("the signals that * stands for must be continuous, at one rate and alike")
     starts = np.cumsum([0, *(part.data.shape[1] for part in parts)])
-    samples, codes, breaks, notes = [], [], [], []
+    joined, breaks = [], []
     for part, start, end in zip(parts, starts, starts[1:], strict=False):
         breaks += [int(start + at) for at in (0, *part.breaks)]
         if part.passed_over and not part.events:
             raise InputError(part.passed_over[0])
         for events in list(part.events.values())[:1]:
             at = events.samples + start
-            samples += np.where(at < end, at, starts[-1]).tolist()
-            codes += events.codes
-            notes += events.notes
+            joined.append(replace(events, samples=np.where(at < end, at, starts[-1])))
     states = [part.states for part in parts if part.states is not None]
     return replace(
         first,
         data=np.concatenate([part.data for part in parts], axis=1),
-        events={source or "onsets": replace(Events.of(samples, codes), notes=notes)},
+        events={source or "onsets": Events.joined(joined)},
         labels=[label for part in parts for label in part.labels or ()] or None,
         states=np.concatenate(states) if states else None,
         breaks=breaks[1:],

@@ -33,22 +33,29 @@ LABEL_COLUMNS = (
     *("event", "events", "event_id", "event_type", "event_code", "type", "code", "value"),
     *("trigger", "stim", "stimulus", "y", "typ", "classlabel", "true_y"),
 )
+_ENDINGS = {"": "s", "_s": "s", "_sec": "s", "_seconds": "s", "_ms": "ms"}
 #: Those of onsets, with the unit that each name implies.
 _ONSET_COLUMNS = {
     **{
         f"{name}{ending}": unit
         for name in ("onset", "time", "timestamp", "start")
-        for ending, unit in (
-            ("", "s"),
-            ("_s", "s"),
-            ("_sec", "s"),
-            ("_seconds", "s"),
-            ("_ms", "ms"),
-        )
+        for ending, unit in _ENDINGS.items()
     },
     **dict.fromkeys(("sample", "samples", "onset_sample", "onset_samples"), "samples"),
     **dict.fromkeys(("latency", "position", "pos")),
 }
+#: A table of blocks has onsets for certain, so these are taken too.
+_START_COLUMNS = {"start_time": "s", "begin": "s", "from": "s", "start_sample": "samples"}
+#: Those of how long an event lasts, and of when it ends.
+_DURATION_COLUMNS = {
+    f"duration{ending}": unit
+    for ending, unit in (_ENDINGS | {"": None, "_samples": "samples"}).items()
+}
+_END_COLUMNS = [
+    f"{name}{ending}"
+    for name in ("end", "stop", "offset", "to")
+    for ending in (*_ENDINGS, "_time", "_sample")
+]
 
 
 def add_events(recording: Recording, path: Path, manifest: Manifest) -> None:
@@ -87,14 +94,42 @@ def add_events(recording: Recording, path: Path, manifest: Manifest) -> None:
     samples = onset_samples(onsets[known], "samples" if as_mne else unit, recording, manifest)
     if as_mne and manifest.onset_unit in (None, "samples"):
         samples -= recording.first_samp
-    lengths = np.zeros(len(samples))
-    for duration in table.find(["duration"]):
-        per_second = {"s": 1, "ms": 1e3}.get(manifest.onset_unit or unit or "", recording.sfreq)
-        lengths = table.values[duration][known] * (recording.sfreq or 1) / (per_second or 1)
+    lengths = _lengths(table, column, unit or "samples", recording, manifest)[known]
     parts = [simultaneous(label, manifest) for label in labels]
     rows = np.repeat(np.arange(len(parts)), [len(each) for each in parts])
     recording.annotate(path.name, samples[rows], lengths[rows], [c for its in parts for c in its])
     return recording.events[path.name].count_lost(int((~known).sum()))
+
+
+def _lengths(
+    table: Table, onset: int, unit: str, recording: Recording, manifest: Manifest
+) -> np.ndarray:
+    """How many samples each event lasts, by a column of durations or of ends."""
+    given = manifest.event_table
+    durations = [table.column(given.duration)] if given.duration else table.find(_DURATION_COLUMNS)
+    if durations and not given.end:
+        if own := _DURATION_COLUMNS.get(column_key(table.name(durations[0]))):
+            unit, manifest = own, replace(manifest, onset_unit=None)
+        return as_samples(table.values[durations[0]], unit, recording, manifest)
+    if given.end or manifest.paradigm == "state":
+        for end in [table.column(given.end)] if given.end else table.find(_END_COLUMNS):
+            lasting = table.times(end, strict=True) - table.times(onset)
+            if (lasting < 0).any():
+                line = table.lines[int(np.argmax(lasting < 0))]
+                raise InputError(
+                    f"line {line}: {table.name(end)} comes before {table.name(onset)}. If it holds "
+                    "durations, name it as duration under [event_table] in dataset.toml"
+                )
+            return as_samples(lasting, unit, recording, manifest)
+    return np.zeros(len(table.lines))
+
+
+def as_samples(
+    lengths: np.ndarray, unit: str, recording: Recording, manifest: Manifest
+) -> np.ndarray:
+    """Lengths of time, which are in the unit of the onsets."""
+    per_second = {"s": 1, "ms": 1e3}.get(manifest.onset_unit or unit)
+    return lengths if per_second is None else lengths * (recording.sfreq or 1) / per_second
 
 
 def _on_the_day(times: np.ndarray, recording: Recording) -> np.ndarray:
@@ -109,7 +144,7 @@ def _on_the_day(times: np.ndarray, recording: Recording) -> np.ndarray:
 
 
 def read_event_table(path: Path, manifest: Manifest) -> Table:
-    given = [name for name in (manifest.event_table.onset, manifest.event_table.label) if name]
+    given = [name for name in vars(manifest.event_table).values() if name]
     if suffix(path.name) not in (".npy", ".npz", ".mat"):
         known = [*LABEL_COLUMNS, *_ONSET_COLUMNS, *map(column_key, given)]
         return read_table(path, manifest.encoding, manifest.table.decimal, known)
@@ -169,8 +204,10 @@ def label_column(table: Table, manifest: Manifest) -> list[str]:
     lone = len(table.values) == 1 and not table.find(_ONSET_COLUMNS)
     if table.header is None or (lone and not columns):
         columns = [len(table.values) - 1]
-    if not columns and len(table.values) == 2 and not table.find(["duration"]):
-        columns = [1 - column for column in table.find(_ONSET_COLUMNS)[:1]]
+    if not columns and (timed := onset_column(table, manifest)):
+        timing = [timed[0], *table.find([*_DURATION_COLUMNS, *_END_COLUMNS])]
+        rest = [column for column in range(len(table.values)) if column not in timing]
+        columns = rest if len(rest) == 1 else []
     if not columns:
         raise InputError(
             f"none of its columns ({listing(table.header or [])}) is known to hold labels. Name "
@@ -183,11 +220,13 @@ def label_column(table: Table, manifest: Manifest) -> list[str]:
 def onset_column(table: Table, manifest: Manifest) -> tuple[int, str | None] | None:
     """The column of onsets, and their unit if its name tells."""
     columns = table.find(_ONSET_COLUMNS) if table.header else [0][: len(table.values) - 1]
+    if not columns and manifest.paradigm == "state":
+        columns = table.find(_START_COLUMNS)
     if manifest.event_table.onset:
         columns = [table.column(manifest.event_table.onset)]
     if not columns:
         return None
-    return columns[0], _ONSET_COLUMNS.get(column_key(table.name(columns[0])))
+    return columns[0], (_ONSET_COLUMNS | _START_COLUMNS).get(column_key(table.name(columns[0])))
 
 
 def onset_samples(

@@ -61,7 +61,7 @@ def _edf(path: Path, manifest: Manifest) -> Recording:
             raise
         open_raw = partial(open_raw, encoding=manifest.encoding or "latin-1")
         raw = open_raw()
-    recording = _from_raw(raw)
+    recording = from_raw(raw)
     recording.notes += notes
     sources = (fold(manifest.event_source), fold(manifest.class_source))
     most = max(count for _, count in channels)
@@ -86,7 +86,7 @@ def _edf(path: Path, manifest: Manifest) -> Recording:
 
 def _gdf(path: Path, manifest: Manifest) -> Recording:
     integrity.check_gdf(path)
-    return _from_raw(mne.io.read_raw_gdf(path))
+    return from_raw(mne.io.read_raw_gdf(path))
 
 
 def _brainvision(path: Path, manifest: Manifest) -> Recording:
@@ -105,7 +105,7 @@ def _brainvision(path: Path, manifest: Manifest) -> Recording:
         size, frame = data.stat().st_size, width * n_channels
         frames = max(int(header.get("datapoints", 1)), -(-size // frame))
         integrity.require(frames * frame, size, data.name)
-    recording = _from_raw(raw)
+    recording = from_raw(raw)
     if renamed:
         recording.notes.append("its header names files that are gone; read those of its own name")
     markers = (path.parent / header.get("markerfile", ""), path.with_suffix(".vmrk"))
@@ -138,7 +138,7 @@ def _eeglab(path: Path, manifest: Manifest) -> Recording:
         numeric = [each for each in set(raw.annotations.description) if code(each) == "-99"]
         if numeric and "-99" not in manifest.codes:
             raw.annotations.rename(dict.fromkeys(numeric, "boundary"))
-        recording = _from_raw(raw)
+        recording = from_raw(raw)
     else:
         recording = _from_epochs(mne.read_epochs_eeglab(path))
         if eeg.get("epoch") is not None and np.size(eeg["epoch"]):
@@ -166,7 +166,7 @@ def _fif(path: Path, manifest: Manifest) -> Recording:
         for part in parts[1:]:
             integrity.check_fif(part)
         check_inflation(len(raw.ch_names) * int(raw.n_times), sum(p.stat().st_size for p in parts))
-        recording = _from_raw(raw)
+        recording = from_raw(raw)
         recording.files += parts[1:]
         return recording
     epochs = mne.read_epochs(path, proj=False)
@@ -188,7 +188,7 @@ def _kinds(signal: Any) -> dict[str, str]:
     return dict.fromkeys(signal.info["bads"], "bad") | {n: t for n, t in types if t != "eeg"}
 
 
-def _from_raw(raw: Any) -> Recording:
+def from_raw(raw: Any) -> Recording:
     check_channels(len(raw.ch_names))
     check_shape("its header", (len(raw.ch_names), raw.n_times))
     sfreq, marks = float(raw.info["sfreq"]), raw.annotations

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -26,6 +26,8 @@ class Events:
 
     samples: np.ndarray
     codes: list[str]
+    #: How many samples each lasts; 0 if that is not known.
+    lengths: np.ndarray
     #: What to report if these events are used.
     notes: list[str] = field(default_factory=list)
     #: Whether only the look of a channel, and not its name, says that it holds events.
@@ -34,18 +36,36 @@ class Events:
     rests: int = 0
 
     @classmethod
-    def of(cls, samples: Iterable[float], codes: Iterable[object]) -> Events:
-        at, names = np.rint(np.fromiter(samples, float)), [code(each) for each in codes]
-        order = np.argsort(at, kind="stable")
-        return cls(at[order].clip(-(2**53), 2**53).astype(int), [names[i] for i in order])
+    def of(
+        cls, samples: Iterable[float], codes: Iterable[object], lengths: Iterable[float] = ()
+    ) -> Events:
+        at, lasting = (np.fromiter(each, float) for each in (samples, lengths))
+        lasting = np.nan_to_num(lasting).clip(0) if len(lasting) else np.zeros(len(at))
+        at, lasting = (np.rint(each).clip(-(2**53), 2**53).astype(int) for each in (at, lasting))
+        events = cls(at, [code(each) for each in codes], lasting)
+        return events.taking(np.argsort(at, kind="stable").tolist())
+
+    @classmethod
+    def joined(cls, parts: Sequence[Events]) -> Events:
+        events = cls.of(
+            (sample for part in parts for sample in part.samples),
+            (each for part in parts for each in part.codes),
+            (length for part in parts for length in part.lengths),
+        )
+        return replace(events, notes=[note for part in parts for note in part.notes])
+
+    def taking(self, rows: list[int]) -> Events:
+        codes = [self.codes[row] for row in rows]
+        return Events(self.samples[rows], codes, self.lengths[rows], self.notes)
 
     def with_states(self, states: np.ndarray) -> Events:
         """The same onsets, each with the code that ``states`` holds at its sample."""
         codes = states.take(self.samples, mode="clip").tolist()
-        return Events(self.samples, [code(each) for each in codes], self.notes)
+        return Events(self.samples, [code(each) for each in codes], self.lengths, self.notes)
 
     def count_lost(self, count: int) -> None:
-        self.notes += [Tally(count, "dropped", "event", "with no onset")] * bool(count)
+        if count:
+            self.notes.append(Tally(count, "dropped", "event", "with no onset"))
 
 
 @dataclass(kw_only=True)
@@ -124,8 +144,8 @@ class Recording:
             elif _BAD.match(str(mark)):
                 self.bad_spans.append((round(start), round(start + max(length, 1))))
             else:
-                events.append((start, mark))
-        self.events[source] = Events.of((at for at, _ in events), (mark for _, mark in events))
+                events.append((start, mark, length))
+        self.events[source] = Events.of(*zip(*events, strict=True)) if events else Events.of((), ())
 
     def samples_at(self, times: np.ndarray) -> np.ndarray:
         """The samples nearest to times on the recording's clock."""

@@ -42,17 +42,20 @@ def marker_events(marker: np.ndarray, sfreq: float | None, manifest: Manifest) -
             rest = "that the trigger only passed through or returned to"
             notes.append(Tally(false, "ignored", "value", rest))
         begins &= true
-    rests = _rests(zero, begins, lengths, sfreq * (manifest.interval or (0, 2 * _BRIEF))[1])
+    trial = manifest.interval[1] if manifest.interval else 2 * _BRIEF
+    if manifest.paradigm == "state":
+        trial = manifest.window_length or 2 * _BRIEF
+    rests = _rests(zero, begins, lengths, sfreq * trial)
     if lengths[blank].sum() > len(marker) / 2:  # Where blanks mean nothing, 0 means something.
         begins |= zero & (manifest.classes is None or "0" in manifest.codes)
     elif "0" in manifest.codes and (manifest.cues or not manifest.classes_elsewhere):
         begins |= rests
-    pairs = [
-        (start, part)
-        for start, each in zip(starts[begins].tolist(), codes[begins].tolist(), strict=True)
-        for part in simultaneous(each, manifest)
-    ]
-    events = Events.of((start for start, _ in pairs), (part for _, part in pairs))
+    # A code lasts until the next event or gap, whatever the trigger passes through meanwhile.
+    stops = np.append(starts[begins | blank | zero], len(marker))
+    held = stops[stops.searchsorted(starts[begins], "right")] - starts[begins]
+    parts = [simultaneous(each, manifest) for each in codes[begins].tolist()]
+    rows = [row for row, its in enumerate(parts) for _ in its]
+    events = Events.of(starts[begins][rows], (each for its in parts for each in its), held[rows])
     events.notes, events.rests = notes, int((rests & ~begins).sum())
     return events
 

@@ -71,7 +71,8 @@ def _events(stream: dict[str, Any], recording: Recording, manifest: Manifest) ->
     stamps, values = stream["time_stamps"], stream["time_series"]
     if _is_regular(stream) and np.median(np.diff(stamps)) < 0.05:
         steps = marker_events(values[:, 0], _rate(stream), manifest)  # a trigger channel
-        events = Events.of(recording.samples_at(stamps[steps.samples]), steps.codes)
+        lengths = steps.lengths * (recording.sfreq or 0) / _rate(stream)
+        events = Events.of(recording.samples_at(stamps[steps.samples]), steps.codes, lengths)
         return replace(events, notes=steps.notes)
     return Events.of(recording.samples_at(stamps), (",".join(map(code, row)) for row in values))
 
