@@ -6,7 +6,7 @@ import contextlib
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,8 @@ from bcida_bench._report.escaping import file_stem
 from bcida_bench._results import Results
 from bcida_bench._runs.folder import check_destination, claimed
 from bcida_bench._runs.record import RequestRecord
-from bcida_bench._study.experiment import Experiment
 from bcida_bench._study.keywords import takes_settings
+from bcida_bench._study.recorded import as_table
 from bcida_bench._study.request import Request, Resolved, resolve
 from bcida_bench._study.settings import Settings, listed, several
 
@@ -141,7 +141,7 @@ def run_comparison(
         results.run["suite"] = resolved.suite.record() if resolved.suite else None
         results.run["sweep"] = resolved.sweep
         results.run["request"] = RequestRecord(
-            directory=str(Path.cwd()), experiments=plain([*map(_as_table, resolved.experiments)])
+            directory=str(Path.cwd()), experiments=plain([*map(as_table, resolved.experiments)])
         )
         results.run["notes"][:0] = resolved.notes
         try:
@@ -160,24 +160,10 @@ def _auditor(resolved: Resolved) -> Auditor | None:
     return audit_run
 
 
-def _as_table(experiment: Experiment) -> dict[str, Any]:
-    table = {"dataset": experiment.origin, "label": experiment.label, **experiment.settings.table()}
-    if sources := experiment.settings.source_dataset:
-        table["source_dataset"] = [
-            fspath(s) if isinstance(s, str | PathLike) else "" for s in sources
-        ]
-    extras = {
-        "without": experiment.without,
-        "caveat": experiment.caveat,
-        "optional": experiment.optional,
-    }
-    return table | {key: value for key, value in extras.items() if value}
-
-
 def run_settings(resolved: Resolved) -> dict[str, Any]:
     """What was asked for, whatever the spelling of the request."""
     experiments, methods = resolved.experiments, resolved.methods
-    settings = {
+    settings: dict[str, Any] = {
         "datasets": list(dict.fromkeys(experiment.label for experiment in experiments)),
         "protocols": [
             f"{board.dataset}: {board.label(without=['dataset'])}"
@@ -191,6 +177,8 @@ def run_settings(resolved: Resolved) -> dict[str, Any]:
         },
         "seeds": resolved.seeds,
     }
+    if resolved.suite is None and (metric := experiments[0].settings.metric):
+        settings["metric"] = metric
     return dict(plain(settings))
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import platform
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -115,3 +117,16 @@ def open_loader(runtime: Runtime) -> Iterator[Loader]:
     cache = Cache()
     with within_limit(cache), contextlib.closing(Pool(runtime.processes, runtime.progress)) as pool:
         yield Loader(cache, pool)
+
+
+@contextlib.contextmanager
+def cache_in(folder: Path) -> Iterator[None]:
+    """Meanwhile, runs keep their cache in this folder, and so take nothing from the usual one."""
+    usual = os.environ.get("BCIDA_CACHE_DIR")
+    os.environ["BCIDA_CACHE_DIR"] = str(folder)
+    try:
+        yield
+    finally:
+        del os.environ["BCIDA_CACHE_DIR"]
+        if usual is not None:
+            os.environ["BCIDA_CACHE_DIR"] = usual

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
-from os import PathLike, fspath
 from typing import Any
 
 from bcida_bench._contract.access import Access
@@ -16,7 +15,7 @@ from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._registry.datasets import resolve_dataset
 from bcida_bench._registry.method import Method
 from bcida_bench._study.conditions import conditions_named
-from bcida_bench._study.experiment import Experiment, check_applies
+from bcida_bench._study.experiment import Experiment, check_applies, origin_of
 from bcida_bench._study.settings import OPTIONS, Settings
 
 #: Calibration trials per class, when a method needs some and the user named no number.
@@ -63,7 +62,7 @@ def experiments_on(item: Any, methods: Sequence[Method], asked: Settings) -> lis
                 settings,
                 dataset=dataset,
                 sources=own_sources,
-                origin=fspath(item) if isinstance(item, str | PathLike) else "",
+                origin=origin_of(item),
                 optional=not asked.evaluation and len(evaluations) > 1,
             )
         )

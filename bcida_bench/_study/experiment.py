@@ -1,7 +1,10 @@
 """What to run on one dataset. Command-line flags, ``compare`` and suites all become these."""
 
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 from bcida_bench._contract.boards import BoardKey
@@ -9,6 +12,7 @@ from bcida_bench._contract.dataset import Dataset, Preprocessing
 from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.evaluations import EVALUATIONS, Evaluation
 from bcida_bench._contract.paradigms import headline_metric
+from bcida_bench._registry.installed import load_registry
 from bcida_bench._study.conditions import Condition, conditions_named
 from bcida_bench._study.settings import OPTIONS, Settings, flag
 
@@ -127,6 +131,17 @@ class Experiment(Design):
         if self.sources:
             given["source_dataset"] = " + ".join(source.name for source in self.sources)
         return _ALWAYS_RECORDED | given | {"largest_calibration": max(self.settings.calibration)}
+
+
+def origin_of(item: Any) -> str:
+    """What opens a dataset again from any directory. A Python object has no such thing."""
+    if not isinstance(item, str | PathLike):
+        return ""
+    folder = Path(item).expanduser()
+    if not os.path.exists(folder):  # noqa: PTH110 (a name with parameters may be of any length)
+        return fspath(item)
+    is_installed = any(entry.answers_to(str(item)) for entry in load_registry().datasets)
+    return fspath(item) if is_installed else str(folder.absolute())
 
 
 def check_applies(name: str, settings: Settings, evaluations: list[Evaluation]) -> None:

@@ -10,7 +10,7 @@ from bcida_bench._cache.entries import digest
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
 from bcida_bench._runs.record import SuiteRecord
-from bcida_bench._study.experiment import Design, Experiment
+from bcida_bench._study.experiment import Design, Experiment, origin_of
 from bcida_bench._study.settings import Settings, listed
 from bcida_bench._study.suite_copies import Copy
 
@@ -125,7 +125,7 @@ class Suite:
                     settings,
                     dataset=datasets[own],
                     sources=tuple(datasets[name] for name in others),
-                    origin=sources[own],
+                    origin=origin_of(sources[own]),
                     without=tuple(setup.settings.get("without", ())),
                     caveat=self.caveat,
                 )
