@@ -146,6 +146,8 @@ class Domain:
         For each trial, a label of the unbroken stretch of one class from which it was cut.
     dropped : mapping, optional
         How many trials the loader left out, by reason, such as ``{"across a pause": 2}``.
+    window : (float, float), optional
+        For trials with margins: the seconds to keep after filtering, if the user names no window.
 
     Examples
     --------
@@ -173,6 +175,7 @@ class Domain:
     recordings: Sequence[str] | np.ndarray | None = None
     blocks: Sequence[Any] | np.ndarray | None = None
     dropped: Mapping[str, int] | None = None
+    window: tuple[float, float] | None = None
 
 
 class Dataset(ABC):

@@ -73,7 +73,8 @@ def condition(domain: Domain, preprocessing: Preprocessing) -> tuple[Trials, np.
     if not len(trials.y):
         return trials, trials.variances()
     if trials.sfreq is not None:
-        trials = _shaped(trials, preprocessing, domain.filtered)
+        asked = replace(preprocessing, window=preprocessing.window or domain.window)
+        trials = _shaped(trials, asked, domain.filtered)
     else:
         _check_covariances(trials.X)
     variances = trials.variances()

@@ -80,7 +80,7 @@ def test_only_the_samples_inside_the_window_count():
     starts = 100 * np.arange(20)
     X = cut(noise(4, 5000), starts)
     assert len(collect({"X": X}, window=(0.5, 1.25)).domains[0].overlaps) == 0
-    wider = collect({"X": X}, window=(0.5, 1.5)).domains[0]
+    wider = collect({"X": X, "window": (0.5, 1.5)}).domains[0]
     assert wider.overlaps.tolist() == true_pairs(starts, length=129)
 
 
