@@ -10,14 +10,15 @@ import numpy as np
 from bcida_bench._cache.entries import digest
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.source_digests import core_key
-from bcida_bench._contract.protocol import STREAMED, Protocol, headline_metric
+from bcida_bench._contract.boards import BoardKey
+from bcida_bench._contract.protocol import STREAMED
 from bcida_bench._data.collection import Collection
 from bcida_bench._data.features import Extraction
 from bcida_bench._data.loading import DomainInfo
-from bcida_bench._data.noise import Noise
-from bcida_bench._engine.folds import Fold, Selection
+from bcida_bench._engine.folds import Fold
 from bcida_bench._engine.job import Job, Part, Test
 from bcida_bench._engine.plan import Plan
+from bcida_bench._engine.splits import Selection
 from bcida_bench._registry.method import Method
 
 
@@ -33,7 +34,7 @@ class Supply:
 @dataclass(frozen=True, eq=False)
 class Cell:
     plan: Plan
-    protocol: Protocol
+    protocol: BoardKey
     fold: Fold
     method: Method
     seed: int
@@ -56,7 +57,7 @@ class Agenda:
     def add(self, plan: Plan, methods: Sequence[Method], seeds: Sequence[int]) -> None:
         methods = [method for method in methods if method.spec.name not in plan.experiment.without]
         makers = [_CellMaker(plan, method, self.supplies) for method in methods]
-        for protocol in plan.experiment.protocols:
+        for protocol in plan.experiment.boards:
             for maker in makers:
                 self.cells += maker.cells(protocol, seeds)
 
@@ -69,9 +70,9 @@ class _CellMaker:
         context = plan.collection.context
         self.has_signals = context.sfreq is not None
         self.features, self.xdawn = method.preparation(context)
-        self._parts: dict[tuple[Selection, Noise | None], Part] = {}
+        self._parts: dict[tuple[Selection, Code | None], Part] = {}
 
-    def cells(self, protocol: Protocol, seeds: Sequence[int]) -> Iterator[Cell]:
+    def cells(self, protocol: BoardKey, seeds: Sequence[int]) -> Iterator[Cell]:
         paradigm = self.plan.experiment.dataset.paradigm
         obstacle = self.method.obstacle(protocol, paradigm, self.has_signals)
         if not obstacle:
@@ -103,7 +104,7 @@ class _CellMaker:
         method, fold, protocol = self.method, cell.fold, cell.protocol
         level = method.level(protocol.access)
         assert level is not None
-        experiment, target = self.plan.experiment, self._part(fold.target, fold.noise)
+        experiment, target = self.plan.experiment, self._part(fold.target, fold.disturbance)
         calibrated = protocol.calibration and method.spec.calibration != "unused"
         # A plugin that declares no use for a stream is run as under ``none``, which is stricter,
         # and shares those results. Unpackaged code may have declared nothing, so gets the stream.
@@ -114,7 +115,7 @@ class _CellMaker:
             recipe=method.recipe,
             code_key=digest(method.recipe.key, core_key("_data")),
             grid=method.grid,
-            metric=experiment.metric or headline_metric(experiment.dataset.paradigm),
+            metric=experiment.metric,
             seed=cell.seed,
             context=replace(
                 self._collection.context,
@@ -138,14 +139,13 @@ class _CellMaker:
         key = "folds/" + digest(fit_key, test.part.digest, test.streamed)
         return replace(cell, job=job, fit_key=fit_key, key=key)
 
-    def _part(self, selection: Selection, noise: Noise | None = None) -> Part:
-        if (selection, noise) not in self._parts:
+    def _part(self, selection: Selection, disturbance: Code | None = None) -> Part:
+        if (selection, disturbance) not in self._parts:
             domain = self._counterparts[selection.domain]
-            in_band = noise and replace(noise, band=self._collection.context.band)
-            extraction = self._collection.extraction(domain, self.features, in_band)
+            extraction = self._collection.extraction(domain, self.features, disturbance=disturbance)
             key = extraction.key if extraction else domain.key
             self.supplies[key] = Supply(self._collection, domain, extraction)
-            self._parts[selection, noise] = Part(
-                key, selection.rows, selection.y, domain.subject, domain.task
+            self._parts[selection, disturbance] = Part(
+                key, selection.rows, selection.y, selection.subject, domain.task
             )
-        return self._parts[selection, noise]
+        return self._parts[selection, disturbance]
