@@ -14,8 +14,10 @@ _LABEL_FREE = (TLCenter, TLDummy, TLScale)
 
 
 def steps_of(pipeline: Any) -> list[Any]:
-    steps = [step for _, step in getattr(pipeline, "steps", [("", pipeline)])]
-    return [step for step in steps if step not in (None, "passthrough")]
+    """With those of any pipelines inside it, since each must get the labels that it understands."""
+    if hasattr(pipeline, "steps"):
+        return [step for _, part in pipeline.steps for step in steps_of(part)]
+    return [] if pipeline in (None, "passthrough") else [pipeline]
 
 
 def needs_target_labels(pipeline: Any) -> bool:
