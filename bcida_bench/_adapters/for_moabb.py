@@ -5,14 +5,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import DEFAULT_BANDS
+from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._contract.specs import Context
 from bcida_bench._data.channels import channel_name
-from bcida_bench._engine.fitting import evaluate, fitted
+from bcida_bench._engine.fitting import fitted, tuned
 from bcida_bench._engine.in_memory import Batch, features, make_job
-from bcida_bench._engine.predicting import Predictions, predict
-from bcida_bench._engine.tuning import tune
+from bcida_bench._engine.predicting import Predictions
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.method import Method, missing_requirement
 from bcida_bench._registry.resolve import resolve_method
@@ -25,7 +25,7 @@ def offline_method(item: Any, paradigm: str) -> Method:
     spec, problem = method.spec, missing_requirement(method.spec)
     if paradigm not in spec.paradigms:
         problem = f"serves the paradigms {', '.join(spec.paradigms)}, not {paradigm!r}"
-    elif not {"none", "unlabeled"} & set(spec.access):
+    elif method.level(Access.UNLABELED) is None:
         problem = f"needs access {' or '.join(spec.access)}, which MOABB's evaluations do not have"
     if problem:
         raise InputError(f"{method.label} {problem}")
@@ -85,11 +85,13 @@ class MoabbClassifier(ClassifierMixin, BaseEstimator):
         X, names = _microvolts(X), self._named(y)
         owners = np.zeros(len(X), dtype=int) if subjects is None else np.asarray(subjects)
         sources = [Batch(X[owners == s], names[owners == s], str(s)) for s in np.unique(owners)]
-        target = Batch(_microvolts(X_target_unlabeled)) if level == "unlabeled" else None
+        target = Batch(_microvolts(X_target_unlabeled)) if level.sees_batch else None
         job, memory = make_job(method, self.context_, sources, calibration, target, self.seed)
-        if job.grid:
-            job, _ = tune(job, lambda inner: evaluate(inner, memory, guard=False))
-        self.model_, self.transform_, _ = fitted(job, memory)
+        self.fitted_ = fitted(tuned(job, memory)[0], memory)
+        if level is Access.SOURCE_FREE:
+            given = job.calibration
+            labelled = () if given is None else (given.read(memory), given.y)
+            self.fitted_.adapt(job.tests[0].part.read(memory), *labelled)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -99,8 +101,7 @@ class MoabbClassifier(ClassifierMixin, BaseEstimator):
         return self._predictions(X)[1][:, np.searchsorted(self.context_.classes, self.names_)]
 
     def _predictions(self, X: Any) -> Predictions:
-        trials = self.transform_(features(self.method_, _microvolts(X), self.context_))
-        return predict(self.model_, trials, self.context_.classes)
+        return self.fitted_.predict(features(self.method_, _microvolts(X), self.context_))
 
     def _class_names(self) -> np.ndarray:
         """MOABB numbers the classes in the order of their names."""
@@ -122,7 +123,7 @@ class MoabbClassifier(ClassifierMixin, BaseEstimator):
     def _named(self, y: Any) -> np.ndarray:
         return self.names_[np.searchsorted(self.classes_, y)]
 
-    def _context(self, X: Any, level: str) -> Context:
+    def _context(self, X: Any, level: Access) -> Context:
         if hasattr(X, "info"):
             sfreq, ch_names = X.info["sfreq"], X.ch_names
         elif self.sfreq is None:

@@ -18,5 +18,5 @@ def judge_method(item: Any, names: Sequence[str] = ()) -> Iterator[Verdict]:
 def judge_dataset(
     item: Any, names: Sequence[str] = (), subjects: Sequence[str] | None = None
 ) -> Iterator[Verdict]:
-    candidate = datasets.Candidate(resolve_dataset(item), subjects)
+    candidate = datasets.DatasetCandidate(resolve_dataset(item), subjects)
     return datasets.CHECKLIST.run(partial(verdict_on, candidate), names)

@@ -1,6 +1,5 @@
 """A method under test: fitted by the engine's own code, once for each situation."""
 
-import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,16 +9,20 @@ import numpy as np
 
 from bcida_bench._cache.per_domain import remembering
 from bcida_bench._checks.trials import FLICKER, Situation
-from bcida_bench._checks.verdict import FaultError
+from bcida_bench._checks.verdict import FaultError, UnfitError, explain
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import DEFAULT_BANDS, STREAMED
+from bcida_bench._contract.paradigms import DEFAULT_BANDS
+from bcida_bench._engine.fitted import Fitted
 from bcida_bench._engine.fitting import fitted
 from bcida_bench._engine.in_memory import make_job
-from bcida_bench._engine.predicting import Predictions, predict, predict_stream
+from bcida_bench._engine.predicting import Predictions
+from bcida_bench._registry.extras import wanted_extras
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.method import Method, missing_requirement
-from bcida_bench._registry.recipe import Recipe, wanted_extras
+from bcida_bench._registry.recipe import Recipe
 from bcida_bench._registry.resolve import resolve_method
+from bcida_bench._registry.unpackaged import InferredSpec
 from bcida_bench._workers.process import renew_timeout
 
 SEED = 0
@@ -30,9 +33,12 @@ _TARGET = 9
 @dataclass(frozen=True)
 class Attempt:
     situation: Situation
-    #: As it was before it met a test trial.
-    model: Any
-    #: The test trials as the classifier gets them, and their indices into the sorted classes.
+    #: As ``fit`` left it, and as it was just before it predicted. Only ``adapt`` lies between.
+    unadapted: Fitted
+    ready: Fitted
+    #: The source trials as the classifier got them, by domain.
+    sources: list[np.ndarray]
+    #: The test trials' features, and their indices into the sorted classes.
     X: np.ndarray
     truth: np.ndarray
     predictions: Predictions
@@ -67,39 +73,65 @@ class Candidate:
         )
         return replace(usual, **changes)
 
+    def levels(self) -> list[str]:
+        """Those that it claims. A bare class with ``adapt`` need not work without adapting."""
+        levels = list(self.spec.access)
+        if isinstance(self.spec, InferredSpec) and Access.SOURCE_FREE in levels:
+            try:
+                self.attempt(self.situation(access=Access.NONE))
+            except UnfitError:
+                levels.remove(Access.NONE)
+        return levels
+
     def attempt(self, situation: Situation) -> Attempt:
         if situation not in self._attempts:
             self._attempts[situation] = self.fresh_attempt(situation)
         return self._attempts[situation]
 
     def fresh_attempt(self, situation: Situation, guard_input: bool = False) -> Attempt:
+        """Raises ``UnfitError`` if the method raises, which few checks' own advice would fit."""
         renew_timeout()
         method = self.method
         if guard_input:
             method = replace(method, recipe=_GuardedRecipe(**vars(method.recipe)))
         subjects, per_class = ((1, 2), 12) if situation.small else ((1, 2, 3), 20)
+        per_class = situation.per_class or per_class
         sources = [situation.record(subject, per_class) for subject in subjects]
         calibration = None
         if situation.calibration:
             calibration = situation.record(_TARGET, situation.calibration, take=1)
         n_test = 16 if situation.small and not situation.noise else 64
         target = situation.record(_TARGET, n_test // len(situation.classes))
-        context = situation.context
-        job, memory = make_job(method, context, sources, calibration, target, SEED)
-        (test,) = job.tests
-        with remembering(memory, job.code_key):
-            model, transform, _ = fitted(job, memory)
-            try:
-                untouched = copy.deepcopy(model)
-            except Exception:
-                untouched = fitted(job, memory)[0]
-            X = transform(test.part.read(memory))
-            if context.access in STREAMED:
-                predictions = predict_stream(model, X, context.classes, True, test.part.y)
-            else:
-                predictions = predict(model, X, context.classes)
+        context, stage = situation.context, "features"
+        try:
+            job, memory = make_job(method, context, sources, calibration, target, SEED)
+            (test,), stage = job.tests, "fit"
+            X = test.part.read(memory)
+            with remembering(memory, job.code_key):
+                model = fitted(job, memory)
+                unadapted = ready = _copy(model, lambda: fitted(job, memory))
+                if context.access is Access.SOURCE_FREE:
+                    stage, given = "adapt", job.calibration
+                    model.adapt(X, *(() if given is None else (given.read(memory), given.y)))
+                    ready = _copy(model, lambda: model)
+                stage = "predict or update" if test.streamed else "predict"
+                predictions = (
+                    model.predict_stream(X, test.part.y) if test.streamed else model.predict(X)
+                )
+        except FaultError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise UnfitError(stage, explain(error)) from error
         truth = np.searchsorted(context.classes, np.asarray(target.y)[test.part.rows])
-        return Attempt(situation, untouched, X, truth, predictions)
+        inputs = [model.transform(part.read(memory)) for part in job.sources]
+        return Attempt(situation, unadapted, ready, inputs, X, truth, predictions)
+
+
+def _copy(model: Fitted, otherwise: Callable[[], Fitted]) -> Fitted:
+    try:
+        return model.copy()
+    except Exception:
+        return otherwise()
 
 
 class _GuardedRecipe(Recipe):
@@ -120,7 +152,14 @@ class _Guarded:
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self._model, name)
-        watched = name in ("fit", "predict", "predict_proba", "decision_function", "update")
+        watched = name in (
+            "fit",
+            "adapt",
+            "predict",
+            "predict_proba",
+            "decision_function",
+            "update",
+        )
         return _guard(name, value) if watched else value
 
 
@@ -130,6 +169,8 @@ def _guard(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         given = dict(zip(("X", "y"), args, strict=False)) | kwargs
         before = {key: v.copy() for key, v in given.items() if isinstance(v, np.ndarray)}
         result = function(*args, **kwargs)
+        if name == "adapt" and result is getattr(function, "__self__", None):
+            result = None  # or the classifier itself would take the place of its stand-in
         for key, array in before.items():
             if not np.array_equal(array, given[key]):
                 raise FaultError(f"{name} changed its argument {key}")

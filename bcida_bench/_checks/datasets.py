@@ -12,11 +12,10 @@ import numpy as np
 from bcida_bench._cache.entries import array_digest, digest
 from bcida_bench._checks.verdict import Checklist, FaultError, NotApplicableError, explain
 from bcida_bench._contract.dataset import Dataset, Domain, Preprocessing
-from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import DEFAULT_BANDS
+from bcida_bench._contract.errors import InputError, count
+from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._data.collection import Collection, open_collection
 from bcida_bench._data.conditioning import condition
-from bcida_bench._data.duplicates import find_duplicates
 from bcida_bench._data.loading import chosen_subjects
 
 CHECKLIST = Checklist()
@@ -24,7 +23,7 @@ _PLAUSIBLE_RATES = (32, 100_000)
 
 
 @dataclass
-class Summary:
+class DomainSummary:
     """What is kept of a domain, so that only one subject's signals are ever in memory."""
 
     subject: str
@@ -41,13 +40,13 @@ class Summary:
         return f"subject {self.subject}, session {self.session}{task}"
 
 
-class Candidate:
+class DatasetCandidate:
     def __init__(self, dataset: Dataset, subjects: Sequence[str] | None) -> None:
         self.dataset = dataset
         self.subjects = None if subjects is None else chosen_subjects(dataset, subjects)
 
     @cached_property
-    def domains(self) -> list[Summary]:
+    def domains(self) -> list[DomainSummary]:
         preprocessing = Preprocessing(band=DEFAULT_BANDS[self.dataset.paradigm])
         return [
             _summarise(subject, task, domain, preprocessing)
@@ -64,14 +63,16 @@ class Candidate:
     def require(self, check: str) -> None:
         faulty = [domain for domain in self.domains if check in domain.faults]
         if faulty:
-            more = f" (and {len(faulty) - 1} more domains)" if len(faulty) > 1 else ""
+            more = f" (and {count(len(faulty) - 1, 'more domain')})" if len(faulty) > 1 else ""
             raise FaultError(f"{faulty[0]}: {faulty[0].faults[check]}{more}")
 
 
-def _summarise(subject: str, task: str, domain: Domain, preprocessing: Preprocessing) -> Summary:
+def _summarise(
+    subject: str, task: str, domain: Domain, preprocessing: Preprocessing
+) -> DomainSummary:
     if not isinstance(domain, Domain):
         raise FaultError(f"load gave a {type(domain).__name__} where a Domain was expected")
-    summary = Summary(
+    summary = DomainSummary(
         subject, task, str(domain.session), None if domain.X is None else domain.sfreq
     )
     low, high = _PLAUSIBLE_RATES
@@ -103,7 +104,7 @@ def _summarise(subject: str, task: str, domain: Domain, preprocessing: Preproces
     "Domains, one per session.",
     gate=True,
 )
-def loads(candidate: Candidate) -> str:
+def loads(candidate: DatasetCandidate) -> str:
     dataset = candidate.dataset
     if isinstance(dataset.tasks, str) or dataset.default_task not in (None, *dataset.tasks):
         raise FaultError("tasks must be a tuple of names, and default_task one of them or None")
@@ -120,7 +121,7 @@ def loads(candidate: Candidate) -> str:
     "channel. Give X or covariances, not both.",
     gate=True,
 )
-def shapes(candidate: Candidate) -> None:
+def shapes(candidate: DatasetCandidate) -> None:
     candidate.require("shapes")
 
 
@@ -130,7 +131,7 @@ def shapes(candidate: Candidate) -> None:
     "Give sfreq in samples per second, as the recording states it.",
     gate=True,
 )
-def rates(candidate: Candidate) -> str:
+def rates(candidate: DatasetCandidate) -> str:
     candidate.require("rates")
     found = sorted({domain.sfreq for domain in candidate.domains if domain.sfreq})
     if not found:
@@ -145,7 +146,7 @@ def rates(candidate: Candidate) -> str:
     "Give each trial the name of its class, spelt the same way in every file of a task. Leave out "
     "recordings with a single class.",
 )
-def labels(candidate: Candidate) -> str:
+def labels(candidate: DatasetCandidate) -> str:
     candidate.require("labels")
     by_task = defaultdict(list)
     for domain in candidate.domains:
@@ -172,11 +173,11 @@ def labels(candidate: Candidate) -> str:
     "one session into one Domain.",
     gate=True,
 )
-def unique_domains(candidate: Candidate) -> None:
+def unique_domains(candidate: DatasetCandidate) -> None:
     subjects = (f"subject {subject}" for subject in candidate.dataset.subjects())
-    for name, count in Counter([*subjects, *map(str, candidate.domains)]).items():
-        if count > 1:
-            raise FaultError(f"{name} occurs {count} times")
+    for name, times in Counter([*subjects, *map(str, candidate.domains)]).items():
+        if times > 1:
+            raise FaultError(f"{name} occurs {times} times")
 
 
 @CHECKLIST.add(
@@ -186,21 +187,20 @@ def unique_domains(candidate: Candidate) -> None:
     "each sfreq is the true one.",
     gate=True,
 )
-def common_layout(candidate: Candidate) -> str:
+def common_layout(candidate: DatasetCandidate) -> str:
     return "; ".join(candidate.collection.notes)
 
 
 @CHECKLIST.add(
     "duplicates",
-    "no recording is filed twice",
+    "no two domains share samples",
     "Remove one of the two: it would be trained on and then tested on. If load ignores its "
     "subject or task, mend that.",
 )
-def duplicates(candidate: Candidate) -> None:
-    if pairs := find_duplicates(candidate.collection.domains):
-        first, second, count = pairs[0]
-        more = f" (and {len(pairs) - 1} more pairs)" if len(pairs) > 1 else ""
-        raise FaultError(f"{first} shares {count} trials with {second}{more}")
+def duplicates(candidate: DatasetCandidate) -> None:
+    if overlaps := candidate.collection.overlaps:
+        more = f" (and {count(len(overlaps) - 1, 'more pair')})" if len(overlaps) > 1 else ""
+        raise FaultError(f"{overlaps[0]}{more}")
 
 
 @CHECKLIST.add(
@@ -209,7 +209,7 @@ def duplicates(candidate: Candidate) -> None:
     "Do not shuffle, and seed anything random. List every file that is read in Domain.files, and "
     "every setting in signature.",
 )
-def repeatable(candidate: Candidate) -> None:
+def repeatable(candidate: DatasetCandidate) -> None:
     again = {(d.subject, d.task, d.session): d for d in candidate.collection.domains}
     for domain in candidate.domains:
         other = again.get((domain.subject, domain.task, domain.session))
@@ -224,7 +224,7 @@ def repeatable(candidate: Candidate) -> None:
     "it can be sent to a worker process",
     "Keep only settings and paths in attributes; open files in load.",
 )
-def pickles(candidate: Candidate) -> None:
+def pickles(candidate: DatasetCandidate) -> None:
     restored, subject = (
         pickle.loads(cloudpickle.dumps(candidate.dataset)),
         candidate.domains[0].subject,

@@ -1,9 +1,9 @@
 """The checks of a method."""
 
 import inspect
-import io
 import pickle
 from collections.abc import Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -12,13 +12,22 @@ from scipy.stats import binom
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from bcida_bench._cache.scripts import reduce_scripted
 from bcida_bench._checks.candidate import CALIBRATION, SEED, Attempt, Candidate
+from bcida_bench._checks.carried import carried_source
 from bcida_bench._checks.trials import FLICKER, Situation
-from bcida_bench._checks.verdict import Checklist, FaultError, NotApplicableError, explain
-from bcida_bench._contract.protocol import EVENT_RELATED, STREAMED
-from bcida_bench._engine.predicting import Predictions, find_dependence, predict
-from bcida_bench._registry.recipe import FIT_EXTRAS, wanted_extras
+from bcida_bench._checks.verdict import (
+    Checklist,
+    DoubtError,
+    FaultError,
+    NotApplicableError,
+    UnfitError,
+    explain,
+)
+from bcida_bench._contract.access import Access
+from bcida_bench._contract.paradigms import EVENT_RELATED
+from bcida_bench._engine.fitted import pickled_by_name
+from bcida_bench._engine.predicting import Predictions, find_dependence
+from bcida_bench._registry.extras import FIT_EXTRAS, wanted_by_adapt, wanted_extras
 from bcida_bench._registry.resolve import resolve_methods
 
 CHECKLIST = Checklist()
@@ -48,6 +57,11 @@ def declaration(candidate: Candidate) -> None:
         if close := get_close_matches(name, FIT_EXTRAS, n=1, cutoff=0.8):
             raise FaultError(f"fit names {name}, which is never passed. Did you mean {close[0]}?")
     wanted = wanted_extras(model)
+    if Access.SOURCE_FREE in spec.access:
+        adapting = wanted_by_adapt(model)
+        if adapting is None:
+            raise FaultError("its access is source-free, but it has no adapt(X)")
+        wanted = adapting | wanted
     if spec.calibration in ("optional", "required") and "X_target_labeled" not in wanted:
         raise FaultError(f"calibration is {spec.calibration!r}, but fit has no X_target_labeled")
     offered = {
@@ -58,7 +72,8 @@ def declaration(candidate: Candidate) -> None:
     # A twin may share its class with the method that adapts, and so name more than it gets.
     if asked and spec.twin and not any(offered.values()) and set(spec.access) == {"none"}:
         raise FaultError(f"fit names {asked[0]}, but access and calibration never provide it")
-    if set(spec.access) & set(STREAMED) and not callable(getattr(model, "update", None)):
+    is_streamed = any(Access(level).is_streamed for level in spec.access)
+    if is_streamed and not callable(getattr(model, "update", None)):
         raise FaultError("its access is online or feedback, but it has no update(X, y=None)")
 
 
@@ -116,7 +131,9 @@ def beats_chance(candidate: Candidate) -> str:
 )
 def probabilities(candidate: Candidate) -> None:
     attempt = candidate.attempt(candidate.situation())
-    if not any(hasattr(attempt.model, name) for name in ("predict_proba", "decision_function")):
+    if not any(
+        hasattr(attempt.ready.model, name) for name in ("predict_proba", "decision_function")
+    ):
         raise NotApplicableError("it gives labels only, which makes for a poor ROC-AUC")
     codes, scores = attempt.predictions
     against = np.mean(scores[np.arange(len(codes)), codes] < scores.max(axis=1))
@@ -169,7 +186,7 @@ def rank_deficient(candidate: Candidate) -> None:
     "MethodSpec.access and calibration.",
 )
 def protocols(candidate: Candidate) -> None:
-    situations = [candidate.situation(access=level) for level in candidate.spec.access]
+    situations = [candidate.situation(access=level) for level in candidate.levels()]
     if candidate.spec.calibration == "optional":
         situations.append(candidate.situation(calibration=CALIBRATION))
     for situation in situations:
@@ -187,7 +204,7 @@ def protocols(candidate: Candidate) -> None:
 )
 def paradigms(candidate: Candidate) -> None:
     situations = [candidate.situation(name, small=True) for name in candidate.spec.paradigms[1:]]
-    if candidate.spec.input != "epochs":
+    if candidate.spec.input in ("covariances", "any"):
         situations.append(candidate.situation(small=True, covariances_only=True))
     for situation in situations:
         try:
@@ -203,12 +220,43 @@ def paradigms(candidate: Candidate) -> None:
 )
 def input_unchanged(candidate: Candidate) -> None:
     calibration = 0 if candidate.spec.calibration == "unused" else CALIBRATION
-    candidate.fresh_attempt(
-        candidate.situation(small=True, calibration=calibration), guard_input=True
-    )
+    situation = candidate.situation(small=True, calibration=calibration)
+    if not _runs(candidate, situation):  # too few trials for it
+        situation = candidate.situation()
+    candidate.fresh_attempt(situation, guard_input=True)
+
+
+@CHECKLIST.add(
+    "source-free",
+    "once fitted, it holds none of the source's trials",
+    "Keep what fit learnt, such as weights or class means, and no trial or row of features. If it "
+    'needs those, declare access=["unlabeled"] and take X_target_unlabeled in fit.',
+)
+def source_free(candidate: Candidate) -> None:
+    if Access.SOURCE_FREE not in candidate.spec.access:
+        raise NotApplicableError("it does not claim access source-free")
+    # An odd number of trials, which no layer or list of features has by chance.
+    attempt = candidate.attempt(candidate.situation(access=Access.SOURCE_FREE, per_class=23))
+    if how := carried_source(attempt.unadapted.model, attempt.sources):
+        if candidate.spec.access[0] == Access.SOURCE_FREE:
+            raise FaultError(how)
+        raise DoubtError(f"{how}. It runs under source-free, but sharing it shares source data")
 
 
 # The remaining checks use noise. Every decision is then a close one, which a small fault tips.
+
+
+@CHECKLIST.add(
+    "no-signal",
+    "runs when the classes do not differ",
+    "Real subjects can be like that. See that a selection of channels or features never ends up "
+    "empty, and that a few trials are enough.",
+)
+def no_signal(candidate: Candidate) -> None:
+    try:
+        candidate.attempt(candidate.situation(small=True, noise=True))
+    except UnfitError as error:
+        raise FaultError(f"on pure noise, {error}") from error
 
 
 @CHECKLIST.add(
@@ -218,7 +266,7 @@ def input_unchanged(candidate: Candidate) -> None:
     "Keep no state in the class or the module.",
 )
 def repeatable(candidate: Candidate) -> None:
-    situation = candidate.situation(small=True, noise=True)
+    situation = _hardest(candidate)
     attempts = candidate.attempt(situation), candidate.fresh_attempt(situation)
     _require_same((attempt.predictions for attempt in attempts), "a second fit")
 
@@ -231,10 +279,9 @@ def repeatable(candidate: Candidate) -> None:
 )
 def pickles(candidate: Candidate) -> None:
     _through_pickle(candidate.method.build(SEED))
-    attempt = candidate.attempt(candidate.situation(small=True, noise=True))
-    restored = _through_pickle(attempt.model)
-    classes = attempt.situation.context.classes
-    predictions = (predict(model, attempt.X, classes) for model in (attempt.model, restored))
+    attempt = candidate.attempt(_hardest(candidate))
+    restored = replace(attempt.ready, model=_through_pickle(attempt.ready.model))
+    predictions = (model.predict(attempt.X) for model in (attempt.ready, restored))
     _require_same(predictions, "the unpickled classifier")
 
 
@@ -243,13 +290,16 @@ def pickles(candidate: Candidate) -> None:
     "each prediction stands alone",
     "In predict, use only what fit or update learnt: no mean or scale of the batch, no batch "
     'normalisation in training mode. To adapt to the batch, declare access=["unlabeled"].',
+    after="protocols",
 )
 def stands_alone(candidate: Candidate) -> None:
-    if "none" not in candidate.spec.access:
+    if Access.NONE not in candidate.levels():
         raise NotApplicableError("it does not claim access none")
-    attempt = candidate.attempt(candidate.situation(small=True, noise=True, access="none"))
-    classes = attempt.situation.context.classes
-    if how := find_dependence(attempt.model, attempt.X, classes, attempt.predictions):
+    situation = _hardest(candidate, access=Access.NONE)
+    if not _runs(candidate, situation):
+        raise NotApplicableError("it raises at access none, as protocols says")
+    attempt = candidate.attempt(situation)
+    if how := find_dependence(attempt.ready.predict, attempt.X, attempt.predictions):
         raise FaultError(how)
 
 
@@ -258,13 +308,17 @@ def stands_alone(candidate: Candidate) -> None:
     "stays at chance on noise, whatever the order of trials",
     "Decide from a trial's signal, never from its position: many files are sorted by class, and "
     "the engine shuffles them.",
+    after="no-signal",
 )
 def noise(candidate: Candidate) -> None:
-    attempt = candidate.attempt(candidate.situation(small=True, noise=True))
+    situation = candidate.situation(small=True, noise=True)
+    if not _runs(candidate, situation):
+        raise NotApplicableError("it raises on noise, as no-signal says")
+    attempt = candidate.attempt(situation)
     codes, position = attempt.predictions[0], np.arange(len(attempt.truth))
     # On noise, any labelling of the trials is as true as the one that was drawn.
     labellings = {"in random order": attempt.truth}
-    if attempt.situation.access not in STREAMED:
+    if not Access(situation.access).is_streamed:
         labellings["sorted by class"] = position * 2 // len(position)
         labellings["with the classes in turn"] = position % 2
     for order, truth in labellings.items():
@@ -272,15 +326,22 @@ def noise(candidate: Candidate) -> None:
             raise FaultError(f"it scores {np.mean(codes == truth):.0%} on pure noise {order}")
 
 
-def _through_pickle(thing: Any) -> Any:
-    class Pickler(pickle.Pickler):
-        def reducer_override(self, item: Any) -> Any:
-            is_module = inspect.ismodule(item)  # which plain pickle refuses
-            return (not is_module and reduce_scripted(item)) or NotImplemented
+def _runs(candidate: Candidate, situation: Situation) -> bool:
+    try:
+        candidate.attempt(situation)
+    except UnfitError:
+        return False
+    return True
 
-    buffer = io.BytesIO()
-    Pickler(buffer).dump(thing)
-    return pickle.loads(buffer.getvalue())
+
+def _hardest(candidate: Candidate, **changes: Any) -> Situation:
+    """Noise; or the easy trials, if it cannot run on noise, so that one fault fails one check."""
+    on_noise = candidate.situation(small=True, noise=True, **changes)
+    return on_noise if _runs(candidate, on_noise) else candidate.situation(**changes)
+
+
+def _through_pickle(thing: Any) -> Any:
+    return pickle.loads(pickled_by_name(thing))
 
 
 def _is_beyond_luck(codes: np.ndarray, truth: np.ndarray) -> bool:

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from bcida_bench._contract.protocol import EVENT_RELATED
+from bcida_bench._contract.access import Access
+from bcida_bench._contract.paradigms import EVENT_RELATED
 from bcida_bench._contract.specs import Context
 from bcida_bench._data.covariance import covariances
 from bcida_bench._data.filtering import bandpass
@@ -28,6 +29,8 @@ class Situation:
     band: tuple[float, float]
     #: Enough source trials to run on, but perhaps not to learn from.
     small: bool = False
+    #: Trials of each class in each source domain, if not the usual number.
+    per_class: int = 0
     #: The classes do not differ.
     noise: bool = False
     #: Average-referenced, with a flat channel.
@@ -47,14 +50,16 @@ class Situation:
             sfreq=None if self.covariances_only else SFREQ,
             band=None if self.covariances_only else self.band,
             classes=tuple(sorted(self.classes)),
-            access=self.access,
+            access=Access(self.access),
             evaluation="cross-subject",
             target_task="default",
         )
 
     def record(self, subject: int, per_class: int, take: int = 0) -> Batch:
         """Trials in random order. Another ``take`` gives other trials of the same subject."""
-        return replace(self, access="", calibration=0)._record(subject, per_class, take)
+        return replace(self, access="", calibration=0, per_class=0)._record(
+            subject, per_class, take
+        )
 
     @lru_cache(maxsize=64)  # noqa: B019 (a situation is a small value)
     def _record(self, subject: int, per_class: int, take: int) -> Batch:
@@ -81,7 +86,7 @@ class Situation:
         if self.paradigm in EVENT_RELATED:
             n200, p300 = np.exp(-0.5 * ((times - [[0.2], [0.3]]) / 0.035) ** 2)
             trial[2:] += 2 * code * (p300 - n200)
-        elif self.paradigm == "imagery":
+        elif self.paradigm in ("imagery", "state"):
             trial[code] += 1.5 * np.sin(2 * np.pi * 11 * times + phase)
             trial[code] *= 2
         elif self.classes[code] in FLICKER:

@@ -1,6 +1,5 @@
 """What a check is, and what comes of running it."""
 
-import sysconfig
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -9,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bcida_bench._cache import namespaces
-from bcida_bench._cache.provenance import LIBRARIES
 from bcida_bench._contract.errors import InputError, unknown
+from bcida_bench._contract.tracebacks import is_users_file
 
 #: Raises for a fault, and may return a remark.
 Test = Callable[[Any], str | None]
@@ -18,6 +17,17 @@ Test = Callable[[Any], str | None]
 
 class FaultError(Exception):
     """What a check found."""
+
+
+class UnfitError(FaultError):
+    """The method raised, so that a check could not look at what it gives."""
+
+    def __init__(self, stage: str, cause: str) -> None:
+        super().__init__(f"{stage} raises {cause}")
+
+
+class DoubtError(Exception):
+    """What a check found, where that breaks no promise of the author's."""
 
 
 class NotApplicableError(Exception):
@@ -32,12 +42,14 @@ class Check:
     test: Test
     #: If it fails, the later checks would only repeat that.
     gate: bool
+    #: The check that reports it if the method raises on this one's trials.
+    after: str = ""
 
 
 @dataclass(frozen=True)
 class Verdict:
     check: Check
-    #: "ok", "skipped" or "failed".
+    #: "ok", "skipped", "warning" or "failed".
     status: str
     detail: str = ""
 
@@ -46,9 +58,11 @@ class Checklist:
     def __init__(self) -> None:
         self.checks: dict[str, Check] = {}
 
-    def add(self, name: str, claim: str, fix: str, gate: bool = False) -> Callable[[Test], Test]:
+    def add(
+        self, name: str, claim: str, fix: str, gate: bool = False, after: str = ""
+    ) -> Callable[[Test], Test]:
         def register(test: Test) -> Test:
-            self.checks[name] = Check(name, claim, fix, test, gate)
+            self.checks[name] = Check(name, claim, fix, test, gate, after)
             return test
 
         return register
@@ -56,11 +70,12 @@ class Checklist:
     def run(
         self, judge: Callable[[Check], Verdict], names: Sequence[str] = ()
     ) -> Iterator[Verdict]:
-        """The named checks, or all, with the gates that come before them."""
+        """The named checks, or all, with the gates and others that they rely on."""
         for name in names:
             if name not in self.checks:
                 raise unknown("check", name, self.checks)
         pending = set(names or self.checks)
+        pending |= {self.checks[name].after for name in pending} - {""}
         for check in self.checks.values():
             if check.name in pending or (check.gate and pending):
                 pending.discard(check.name)
@@ -77,6 +92,8 @@ def verdict_on(candidate: Any, check: Check) -> Verdict:
             return Verdict(check, "ok", check.test(candidate) or "")
     except NotApplicableError as reason:
         return Verdict(check, "skipped", str(reason))
+    except DoubtError as doubt:
+        return Verdict(check, "warning", str(doubt))
     except (Exception, SystemExit) as error:
         return Verdict(check, "failed", explain(error))
 
@@ -88,12 +105,7 @@ def explain(error: BaseException) -> str:
     # Libraries go on for lines about what to do; the check's own advice fits better.
     first_line = str(error).strip().partition("\n")[0]
     message = f"{type(error).__name__}: {first_line[:300]}".removesuffix(": ")
-    not_theirs = {*LIBRARIES, "bcida_bench", "joblib", "cloudpickle"}
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        path = Path(frame.filename)
-        standard = path.is_relative_to(sysconfig.get_path("stdlib"))
-        if (standard and "site-packages" not in path.parts) or frame.filename.startswith("<"):
-            continue
-        if not_theirs.isdisjoint(path.parts):
-            return f"{message} ({path.name}, line {frame.lineno})"
+        if is_users_file(frame.filename):
+            return f"{message} ({Path(frame.filename).name}, line {frame.lineno})"
     return message

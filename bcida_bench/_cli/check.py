@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bcida_bench._contract.errors import InputError, unknown
+from bcida_bench._contract.errors import InputError, count, unknown
 from bcida_bench._registry.arguments import split_argument
 
 if TYPE_CHECKING:
@@ -104,9 +104,10 @@ def _report(kind: str, name: str, verdicts: Iterable[Verdict]) -> bool:
         for paragraph in paragraphs:
             print(_wrapped(heading, paragraph), flush=True)
             heading = " " * len(heading)
-    print(
-        f"{counts['ok']} passed, {counts['failed']} failed, {counts['skipped']} skipped{stopped}\n"
-    )
+    tally = f"{counts['ok']} passed, {counts['failed']} failed, {counts['skipped']} skipped"
+    if counts["warning"]:
+        tally += f", {count(counts['warning'], 'warning')}"
+    print(f"{tally}{stopped}\n")
     return not counts["failed"]
 
 

@@ -10,15 +10,17 @@ import numpy as np
 from bcida_bench._cache.entries import digest
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.source_digests import core_key
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.boards import BoardKey
-from bcida_bench._contract.protocol import STREAMED
 from bcida_bench._data.collection import Collection
+from bcida_bench._data.domain_info import DomainInfo
 from bcida_bench._data.features import Extraction
-from bcida_bench._data.loading import DomainInfo
 from bcida_bench._engine.folds import Fold
 from bcida_bench._engine.job import Job, Part, Test
+from bcida_bench._engine.origins import Origin
 from bcida_bench._engine.plan import Plan
 from bcida_bench._engine.splits import Selection
+from bcida_bench._engine.views import in_band
 from bcida_bench._registry.method import Method
 
 
@@ -69,17 +71,18 @@ class _CellMaker:
         self.plan, self.method, self.supplies = plan, method, supplies
         context = plan.collection.context
         self.has_signals = context.sfreq is not None
-        self.features, self.xdawn = method.preparation(context)
+        self.features, _ = method.preparation(context)
         self._parts: dict[tuple[Selection, Code | None], Part] = {}
 
     def cells(self, protocol: BoardKey, seeds: Sequence[int]) -> Iterator[Cell]:
         paradigm = self.plan.experiment.dataset.paradigm
         obstacle = self.method.obstacle(protocol, paradigm, self.has_signals)
         if not obstacle:
-            self._collection, self._counterparts = self.plan.view(
-                self.method.spec.bands.get(paradigm)
+            self._collection, self._counterparts = in_band(
+                self.plan, self.method.spec.bands.get(paradigm)
             )
             settings = Code({"params": dict(self.method.recipe.params), "grid": self.method.grid})
+            self._code_key = digest(self.method.recipe.key, core_key("_data"))
             self._identity = digest(
                 core_key("_engine", "_runs/metrics.py", "_data", "_cache"),
                 self.method.recipe.key,
@@ -91,52 +94,52 @@ class _CellMaker:
                 cell = Cell(self.plan, protocol, fold, self.method, seed, obstacle or fold.unusable)
                 if cell.skipped:
                     yield cell
-                elif fold.batches and not self._stands_alone():
+                elif fold.batches:
                     yield from (self._with_job(replace(cell, batch=b)) for b in fold.batches)
                 else:
                     yield self._with_job(cell)
 
-    def _stands_alone(self) -> bool:
-        """Whether batches change nothing. Unpackaged code may use a batch without saying so."""
-        return self.method.level("unlabeled") == "none" and bool(self.method.package)
-
     def _with_job(self, cell: Cell) -> Cell:
+        """Trials come as the board says, whatever a method declares or wherever it is from."""
         method, fold, protocol = self.method, cell.fold, cell.protocol
-        level = method.level(protocol.access)
+        access, level = Access(protocol.access), method.level(protocol.access)
         assert level is not None
         experiment, target = self.plan.experiment, self._part(fold.target, fold.disturbance)
-        calibrated = protocol.calibration and method.spec.calibration != "unused"
-        # A plugin that declares no use for a stream is run as under ``none``, which is stricter,
-        # and shares those results. Unpackaged code may have declared nothing, so gets the stream.
-        streamed = level in STREAMED or (protocol.access in STREAMED and not method.package)
         rows = fold.test if cell.batch is None else fold.test[cell.batch]
-        test = Test.of(target.take(rows), level, streamed, cell.seed)
-        job = Job(
-            recipe=method.recipe,
-            code_key=digest(method.recipe.key, core_key("_data")),
-            grid=method.grid,
-            metric=experiment.metric,
-            seed=cell.seed,
-            context=replace(
+        test = Test.of(target.take(rows), level, access.is_streamed, cell.seed)
+        test = replace(test, is_batch=cell.batch is not None)
+        k = protocol.calibration
+        job = Job.of(
+            method,
+            replace(
                 self._collection.context,
                 classes=fold.classes,
                 access=level,
                 evaluation=protocol.evaluation,
                 target_task=fold.target.domain.task,
             ),
-            xdawn=self.xdawn,
+            metric=experiment.metric,
+            seed=cell.seed,
             sources=[self._part(source) for source in fold.sources],
-            calibration=target.take(fold.calibration[protocol.calibration]) if calibrated else None,
+            calibration=target.take(fold.calibration[k]) if k else None,
             tests=[test],
+            code_key=self._code_key,
         )
-        fit_key = digest(
+        on_source = digest(
             self._identity,
             (job.metric, job.seed, job.context, job.xdawn),
             [part.digest for part in job.sources],
-            job.calibration.digest if job.calibration else None,
-            test.part.digest if level == "unlabeled" else None,
         )
-        key = "folds/" + digest(fit_key, test.part.digest, test.streamed)
+        if level is Access.SOURCE_FREE:
+            # Tuning rehearses with as many calibration trials as the target has.
+            rehearsed = k if job.grid and job.calibration else 0
+            job = replace(job, fit_name=digest(on_source, rehearsed))
+        fit_key = digest(
+            on_source,
+            job.calibration.digest if job.calibration else None,
+            test.part.digest if level.fits_on_target else None,
+        )
+        key = "folds/" + digest(fit_key, test.part.digest, test.streamed, test.is_batch)
         return replace(cell, job=job, fit_key=fit_key, key=key)
 
     def _part(self, selection: Selection, disturbance: Code | None = None) -> Part:
@@ -145,7 +148,10 @@ class _CellMaker:
             extraction = self._collection.extraction(domain, self.features, disturbance=disturbance)
             key = extraction.key if extraction else domain.key
             self.supplies[key] = Supply(self._collection, domain, extraction)
+            origin = None
+            if self.method.grid:
+                origin = Origin.of(selection.domain, self.plan.collection.overlaps)
             self._parts[selection, disturbance] = Part(
-                key, selection.rows, selection.y, selection.subject, domain.task
+                key, selection.rows, selection.y, selection.subject, domain.task, origin
             )
         return self._parts[selection, disturbance]

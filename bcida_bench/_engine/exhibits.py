@@ -14,18 +14,17 @@ MAX_VALUES = 10_000
 _MAX_TEXT = 500
 
 
-def exhibits_of(model: Any, context: Context) -> dict[str, Any]:
+def exhibits_of(model: Any, context: Context, ours: Mapping[str, Any]) -> dict[str, Any]:
     """Plain data only. A fault here is a warning: it must not cost the fold its predictions."""
-    if not callable(getattr(model, "exhibits", None)):
-        return {}
+    items: dict[str, Any] = {}
     try:
-        shown = model.exhibits()
+        shown = model.exhibits() if callable(getattr(model, "exhibits", None)) else {}
         if not isinstance(shown, Mapping):
             raise TypeError(f"expected a dict by title, got {type(shown).__name__}")
-        items: dict[str, Any] = _plain(shown, [MAX_VALUES])
+        items = _plain(shown, [MAX_VALUES])
     except Exception as error:
         warnings.warn(f"exhibits left out: {one_line(error)}", stacklevel=1)
-        return {}
+    items |= _plain(ours, [MAX_VALUES])
     for item in items.values():
         if isinstance(item, dict) and item.get("kind") == "scalp":
             item.setdefault("ch_names", list(context.ch_names))

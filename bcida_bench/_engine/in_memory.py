@@ -10,7 +10,7 @@ import numpy as np
 
 from bcida_bench._cache.entries import Cache, CacheMissError
 from bcida_bench._cache.provenance import Versions
-from bcida_bench._contract.protocol import STREAMED, headline_metric
+from bcida_bench._contract.paradigms import headline_metric
 from bcida_bench._contract.specs import Context
 from bcida_bench._data.features import trial_features
 from bcida_bench._engine.job import Job, Part, Test
@@ -67,16 +67,13 @@ def make_job(
         return Part(key, np.arange(len(batch.X)), batch.y, batch.subject, context.target_task)
 
     level = context.access
-    job = Job(
-        recipe=method.recipe,
-        code_key="",
-        grid=method.grid,
+    job = Job.of(
+        method,
+        context,
         metric=headline_metric(context.paradigm),
         seed=seed,
-        context=context,
-        xdawn=method.preparation(context)[1],
         sources=[part(f"source {number}", batch) for number, batch in enumerate(sources)],
         calibration=None if calibration is None else part("calibration", calibration),
-        tests=[] if test is None else [Test.of(part("test", test), level, level in STREAMED, seed)],
+        tests=[] if test is None else [Test.of(part("test", test), level, level.is_streamed, seed)],
     )
     return job, memory

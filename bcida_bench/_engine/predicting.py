@@ -4,7 +4,9 @@ Every call gets a copy of its trials: a view would expose the others through ``b
 classifier may write to what it is given.
 """
 
-from collections.abc import Sequence
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,17 @@ Predictions = tuple[np.ndarray, np.ndarray]
 _PROBES = 12
 #: Single-precision networks round differently for different batch sizes.
 _TOLERANCE = 1e-4
+#: Below this, probabilities lose their order: they round to 0 and 1, and libsvm clips at 1e-7.
+_SATURATED = 1e-6
 
 
 def predict(model: Any, X: np.ndarray, classes: Sequence[str]) -> Predictions:
     """An index into ``classes`` for each trial, and a probability for each class."""
+    with _in_full_precision():
+        return _predict(model, X, classes)
+
+
+def _predict(model: Any, X: np.ndarray, classes: Sequence[str]) -> Predictions:
     labels = np.asarray(model.predict(X.copy()))
     if labels.shape not in ((len(X),), (len(X), 1)):
         raise ValueError(f"predict returned shape {labels.shape} for {len(X)} trials")
@@ -29,6 +38,8 @@ def predict(model: Any, X: np.ndarray, classes: Sequence[str]) -> Predictions:
         scores = _finite(model.predict_proba(X.copy()), "predict_proba")
         if (scores < -1e-6).any() or not np.allclose(scores.sum(axis=-1), 1, atol=1e-3):
             raise ValueError("predict_proba returned rows that are not probabilities")
+        if scores.ndim == 2 and scores.shape[1] > 1 and (scores < _SATURATED).any():
+            scores = _in_order_again(scores, _evidence(model, X, scores))
     elif hasattr(model, "decision_function"):
         scores = _as_probabilities(_finite(model.decision_function(X.copy()), "decision_function"))
     else:
@@ -60,7 +71,7 @@ def predict_stream(
 
 
 def find_dependence(
-    untouched: Any, X: np.ndarray, classes: Sequence[str], together: Predictions
+    untouched: Callable[[np.ndarray], Predictions], X: np.ndarray, together: Predictions
 ) -> str:
     """Predict some trials again alone, with a copy that has not seen the batch.
 
@@ -71,7 +82,7 @@ def find_dependence(
     count = 3 * _PROBES if hard else _PROBES
     for row in np.argsort(probabilities.max(axis=1), kind="stable")[:count]:
         try:
-            alone = predict(untouched, X[[row]], classes)
+            alone = untouched(X[[row]])
         except Exception as error:
             return f"it cannot predict one trial alone ({one_line(error)})"
         tied = abs(probabilities[row, alone[0][0]] - probabilities[row, codes[row]]) <= _TOLERANCE
@@ -97,6 +108,62 @@ def _finite(scores: Any, origin: str) -> np.ndarray:
     if not np.isfinite(values).all():
         raise ValueError(f"{origin} returned NaN or infinity")
     return values
+
+
+def _evidence(model: Any, X: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """For each trial and class, a score that does not saturate, if the classifier has one."""
+    for name in ("decision_function", "predict_log_proba"):
+        # Either may be inherited and not work, which did no harm to the probabilities.
+        with contextlib.suppress(Exception), np.errstate(divide="ignore"):
+            scores = np.asarray(getattr(model, name)(X.copy()), dtype=float).reshape(len(X), -1)
+            if scores.shape[1] == 1:
+                scores = np.column_stack([np.zeros(len(X)), scores])
+            if scores.shape == probabilities.shape and (scores < np.inf).all():
+                return scores
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(np.maximum(probabilities, 0)))
+
+
+def _in_order_again(probabilities: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+    """Spread saturated probabilities over (0, 1e-6) in the order of their evidence.
+
+    ROC-AUC then ranks trials as the decision values do. Each trial is treated on its own, and a
+    class that the evidence rules out stays at 0.
+    """
+    result = probabilities.copy()
+    for column in range(result.shape[1]):
+        with np.errstate(invalid="ignore"):
+            rest = np.logaddexp.reduce(np.delete(evidence, column, axis=1), axis=1)
+            margin = np.nan_to_num(evidence[:, column] - rest, nan=-np.inf, neginf=-np.inf)
+        share = 0.5 + np.arctan(np.arcsinh(margin)) / np.pi
+        is_saturated = probabilities[:, column] < _SATURATED
+        result[is_saturated, column] = _SATURATED * share[is_saturated]
+    # The likeliest class takes what is left, which carries that order over to its column.
+    rows = np.flatnonzero((probabilities < _SATURATED).any(axis=1))
+    likeliest = probabilities[rows].argmax(axis=1)
+    result[rows, likeliest] = 0
+    result[rows, likeliest] = 1 - result[rows].sum(axis=1)
+    return result
+
+
+@contextlib.contextmanager
+def _in_full_precision() -> Iterator[None]:
+    """Turn off TF32, whose ten bits would make an honest network fail the guard on a GPU."""
+    torch = sys.modules.get("torch")
+    switches: list[tuple[Any, str, Any]] = []
+    if torch is not None and torch.cuda.is_initialized():
+        matmul, cudnn = torch.backends.cuda.matmul, torch.backends.cudnn
+        if hasattr(cudnn, "conv"):  # from torch 2.9
+            switches = [
+                (part, "fp32_precision", "ieee") for part in (matmul, cudnn.conv, cudnn.rnn)
+            ]
+        else:
+            switches = [(part, "allow_tf32", False) for part in (matmul, cudnn)]
+    with contextlib.ExitStack() as restoring:
+        for part, name, value in switches:
+            restoring.callback(setattr, part, name, getattr(part, name))
+            setattr(part, name, value)
+        yield
 
 
 def _as_probabilities(decisions: np.ndarray) -> np.ndarray:

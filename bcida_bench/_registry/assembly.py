@@ -9,11 +9,13 @@ from typing import Any
 from bcida_bench._cache.portable_code import Code, Script
 from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.specs import MethodSpec, StepSpec
-from bcida_bench._registry.arguments import join_argument, split_settings
-from bcida_bench._registry.method import Method, Settings, Step
+from bcida_bench._registry.arguments import join_argument, name_of, split_settings
+from bcida_bench._registry.method import Method
 from bcida_bench._registry.needs import chain_spec
-from bcida_bench._registry.recipe import Link, Recipe
+from bcida_bench._registry.preparation import Preparation
+from bcida_bench._registry.recipe import Recipe
 from bcida_bench._registry.registry import Registry
+from bcida_bench._registry.step import Settings, Step
 
 #: What the spec of a named chain may say in place of what follows from its parts.
 _OWN_FIELDS = ("summary", "twin", "controls", "citation", "pretrained_on", "developed_on", "bands")
@@ -33,7 +35,7 @@ def installed_step(name: str, settings: Settings, registry: Registry, near: str 
     entry = registry.step(name, near)
     is_shared = sum(other.spec.name == entry.spec.name for other in registry.steps) > 1
     argument = join_argument(entry.full_name if is_shared else entry.spec.name, {}, settings)
-    return Step(entry.spec, Code(entry.spec.factory), settings, argument, entry.package)
+    return Step.of(entry.spec, settings, argument=argument, package=entry.package)
 
 
 def from_spec(
@@ -49,10 +51,28 @@ def from_spec(
     return Method(
         label=join_argument(spec.name, {}, settings),
         spec=spec,
-        recipe=Recipe(Code(spec.factory, script), params),
+        recipe=Recipe(Code(spec.factory, script), params, takes_mne=spec.input == "mne"),
         features=None if spec.features is None else Code(spec.features, script),
         grid=grid,
         settings=settings,
+        declared=spec,
+        script=script,
+    )
+
+
+def with_settings(method: Method, settings: Settings, registry: Registry) -> Method:
+    """The same method with other settings in place of the user's. Its steps keep theirs."""
+    if settings == method.settings:
+        return method
+    if method.declared is None:
+        assert method.classifier is not None
+        return chain(method.steps, with_settings(method.classifier, settings, registry))
+    return replace(
+        from_spec(method.declared, settings, registry, method.script, method.package),
+        label=join_argument(name_of(method.label), {}, settings),
+        argument=method.argument and join_argument(name_of(method.argument), {}, settings),
+        package=method.package,
+        version=method.version,
     )
 
 
@@ -62,26 +82,29 @@ def chain(steps: Sequence[Step], classifier: Method, only: Sequence[str] = ()) -
         return classifier
     spec, calibrated = chain_spec([step.spec for step in steps], classifier.spec, only)
     recipe = classifier.recipe
-    if again := {link.name for link in recipe.links} & {step.spec.name for step in steps}:
+    if again := {step.name for step in recipe.steps} & {step.name for step in steps}:
         raise InputError(f"{spec.name}: {classifier.spec.name} has the step {min(again)} already")
-    if not recipe.links:
+    if not recipe.steps:
         is_calibrated = classifier.spec.calibration != "unused"
         recipe = replace(recipe, access=tuple(classifier.spec.access), calibrated=is_calibrated)
-    params, grid, links = dict(recipe.params), dict(classifier.grid), []
+    features = classifier.features
+    if recipe.preparation is None and any(step.spec.input == "epochs" for step in steps):
+        recipe = replace(recipe, preparation=Preparation(features, classifier.spec.input))
+        features = None
+    params, grid = dict(recipe.params), dict(classifier.grid)
     for step in steps:
-        name = step.spec.name
         for merged, own in zip(
             (params, grid), _params_and_grid(step.spec, step.settings), strict=True
         ):
-            merged |= {f"{name}.{key}": value for key, value in own.items()}
-        links.append(Link(name, step.factory, step.spec.acts_on, tuple(step.spec.access)))
+            merged |= {f"{step.name}.{key}": value for key, value in own.items()}
     arguments = [*(step.argument for step in steps), classifier.argument]
     is_installed = all(step.package for step in steps)
     return replace(
         classifier,
         label="+".join([*(step.label for step in steps), classifier.label]),
         spec=spec,
-        recipe=replace(recipe, params=params, links=(*links, *recipe.links)),
+        recipe=replace(recipe, params=params, steps=(*steps, *recipe.steps)),
+        features=features,
         grid=grid,
         argument="+".join(arguments) if all(arguments) else "",
         package=classifier.package if is_installed else "",
@@ -92,6 +115,7 @@ def chain(steps: Sequence[Step], classifier: Method, only: Sequence[str] = ()) -
         | {level for level in spec.access if classifier.level(level) in classifier.calibrated},
         has_named_twin=False,
         aliases=(),
+        declared=None,
     )
 
 
@@ -103,7 +127,7 @@ def _named_chain(
     steps, aliases = [], []
     for item in spec.steps:
         if isinstance(item, StepSpec):
-            steps.append(Step(item, Code(item.factory, script), {}))
+            steps.append(Step.of(item, {}, script))
             continue
         name, written = split_settings(str(item))
         own = {}
@@ -137,6 +161,8 @@ def _named_chain(
         version="",
         has_named_twin=bool(spec.twin),
         aliases=tuple(aliases),
+        declared=spec,
+        script=script,
     )
 
 

@@ -1,8 +1,10 @@
-"""Finds out what a classifier's ``fit`` asks for, and gives it that."""
+"""Finds out what a classifier's ``fit`` and ``adapt`` ask for, and gives them that."""
 
 import inspect
 from collections.abc import Mapping
 from typing import Any
+
+from bcida_bench._contract.specs import Context
 
 TARGET_TRIALS = ("X_target_unlabeled", "X_target_labeled")
 FIT_EXTRAS = ("subjects", "tasks", "domains", "context", "info", *TARGET_TRIALS, "y_target_labeled")
@@ -16,6 +18,46 @@ def fit_with_extras(estimator: Any, X: Any, y: Any, offered: Mapping[str, Any]) 
     extras = {name: value for name, value in offered.items() if name in wanted}
     with config_context(enable_metadata_routing=bool(_routed_extras(estimator))):
         estimator.fit(X, y, **extras)
+
+
+def adapt_with_extras(estimator: Any, X: Any, X_labeled: Any = None, y_labeled: Any = None) -> Any:
+    """Adapt, with any calibration trials if it names them. Returns what is to predict."""
+    if not callable(getattr(estimator, "adapt", None)):
+        raise TypeError("a method with source-free access needs adapt(X)")
+    named = inspect.signature(estimator.adapt).parameters
+    extras = {
+        name: value
+        for name, value in (("X_target_labeled", X_labeled), ("y_target_labeled", y_labeled))
+        if name in named and (value is not None or named[name].default is named[name].empty)
+    }
+    adapted = estimator.adapt(X, **extras)
+    # Most change themselves, but one may return a new classifier.
+    return adapted if hasattr(adapted, "predict") else estimator
+
+
+def wanted_by_adapt(estimator: Any) -> dict[str, bool] | None:
+    """As ``wanted_extras``; ``None`` unless it has an ``adapt`` that needs only trials."""
+    if not callable(getattr(estimator, "adapt", None)):
+        return None
+    first, *others = [*inspect.signature(estimator.adapt).parameters.values()] or [None]
+    wanted = {
+        other.name: other.default is other.empty
+        for other in others
+        if other is not None and other.kind not in (other.VAR_POSITIONAL, other.VAR_KEYWORD)
+    }
+    required = {name for name, must in wanted.items() if must}
+    is_ours = first is not None and required <= {"X_target_labeled", "y_target_labeled"}
+    return wanted if is_ours else None
+
+
+def mne_info(context: Context) -> Any:
+    """With the standard positions of the electrodes."""
+    import mne
+
+    info = mne.create_info(list(context.ch_names), context.sfreq or 1.0, "eeg")
+    with mne.use_log_level("error"):
+        info.set_montage("colin27_1005", match_case=False, on_missing="ignore")
+    return info
 
 
 def wanted_extras(estimator: Any) -> dict[str, bool]:

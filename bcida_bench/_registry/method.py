@@ -9,29 +9,17 @@ from importlib.util import find_spec
 from typing import Any
 
 from bcida_bench._cache.entries import digest
-from bcida_bench._cache.portable_code import Code
-from bcida_bench._contract.protocol import EVENT_RELATED, OFFERS, Protocol
-from bcida_bench._contract.specs import Context, MethodSpec, StepSpec
-from bcida_bench._registry.arguments import join_argument
+from bcida_bench._cache.portable_code import Code, Script
+from bcida_bench._contract.access import Access
+from bcida_bench._contract.boards import BoardKey
+from bcida_bench._contract.evaluations import EVALUATIONS
+from bcida_bench._contract.specs import FROM_CALIBRATION, Context, MethodSpec
 from bcida_bench._registry.files import named_files, set_parameters
+from bcida_bench._registry.needs import same_without_source, served_by
+from bcida_bench._registry.preparation import Preparation
 from bcida_bench._registry.recipe import Recipe
+from bcida_bench._registry.step import Settings, Step
 from bcida_bench._runs.record import MethodRecord
-
-#: What the user set, as lists of one value or more.
-Settings = Mapping[str, list[Any]]
-
-
-@dataclass(frozen=True)
-class Step:
-    spec: StepSpec
-    factory: Code
-    settings: Settings
-    argument: str = ""
-    package: str = ""
-
-    @property
-    def label(self) -> str:
-        return self.argument if self.package else join_argument(self.spec.name, {}, self.settings)
 
 
 @dataclass(frozen=True)
@@ -55,13 +43,15 @@ class Method:
     #: For a chain with a name: whether its spec names the twin, and its parameters for the steps.
     has_named_twin: bool = False
     aliases: tuple[str, ...] = ()
+    #: What it was made of, so that it can be made with other settings. A typed chain has its parts.
+    declared: MethodSpec | None = None
+    script: Script | None = None
 
     @property
     def files(self) -> dict[str, str]:
         """The SHA-256 of the file that each parameter names. Installed code is not imported."""
         held: dict[str, Any] = {}
-        prefixes = ["", *(f"{link.name}." for link in self.recipe.links)]
-        for prefix, code in zip(prefixes, self.recipe.codes, strict=True):
+        for prefix, code in self.recipe.prefixed_factories().items():
             if not code.is_reference:
                 held |= {prefix + k: v for k, v in set_parameters(code.load()).items()}
         return named_files({**held, **self.recipe.params, **self.grid})
@@ -70,26 +60,46 @@ class Method:
         """A new, unfitted classifier."""
         return self.recipe.build(seed)
 
-    def level(self, access: str) -> str | None:
+    def level(self, access: str) -> Access | None:
         """The access level at which it runs in a protocol that offers ``access``."""
-        return next((level for level in OFFERS[access] if level in self.spec.access), None)
+        level = next((own for own in Access(access).offers if own in self.spec.access), None)
+        if level is Access.UNLABELED and self._is_same_without_source():
+            return Access.SOURCE_FREE
+        return level
+
+    def _is_same_without_source(self) -> bool:
+        """Whether it is a chain that gives the same from one fit for all targets."""
+        if self.classifier is None or Access.SOURCE_FREE not in self.spec.access:
+            return False
+        fits_on_calibration = (
+            self.recipe.calibrated and Access.SOURCE_FREE not in self.recipe.access
+        )
+        return (
+            same_without_source([step.spec for step in self.recipe.steps])
+            and Access.UNLABELED not in self.recipe.access
+            and not fits_on_calibration
+        )
+
+    def takes_calibration(self, level: Access) -> bool:
+        """Whether it has any use for calibration trials at this level."""
+        if self.spec.calibration == "unused":
+            return False
+        if self.classifier is None or level is not Access.SOURCE_FREE:
+            return True
+        needs = {served_by(step.spec.access, level, True) for step in self.recipe.steps}
+        adapts_itself = Access.SOURCE_FREE in self.recipe.access
+        return FROM_CALIBRATION in needs or (self.recipe.calibrated and adapts_itself)
 
     def preparation(self, context: Context) -> tuple[Code | None, bool]:
         """What to compute once per domain, and whether each fold then learns xDAWN covariances."""
-        if self.features is not None:
-            return self.features, False
-        if context.sfreq is not None and self.spec.input != "covariances":
-            return None, False
-        if context.sfreq is not None and context.paradigm in EVENT_RELATED:
-            return None, True
-        return Code("bcida_bench._data.covariance:covariances"), False
+        return Preparation(self.features, self.spec.input).of(context)
 
     def needs_calibration(self, evaluation: str, level: str | None = None) -> bool:
         """At this access level; by default, at the one that it is made for."""
         need = self.spec.calibration
         return (
             need == "required"
-            or (need == "or-target-task" and evaluation != "cross-task-subject")
+            or (need == "or-target-task" and not EVALUATIONS[evaluation].pools_target_task)
             or (level or self.spec.access[0]) in self.calibrated
         )
 
@@ -98,19 +108,17 @@ class Method:
         levels = [level for level in map(self.level, access) if level] or [self.spec.access[0]]
         return all(self.needs_calibration(evaluation, level) for level in levels)
 
-    def obstacle(self, protocol: Protocol, paradigm: str, has_signals: bool) -> str:
-        """Why it cannot run on such data under this protocol; empty if it can."""
+    def obstacle(self, board: BoardKey, paradigm: str, has_signals: bool) -> str:
+        """Why it cannot run on such data on this board; empty if it can."""
         if paradigm not in self.spec.paradigms:
             return f"serves {', '.join(self.spec.paradigms)} data, not {paradigm}"
-        if self.spec.input == "epochs" and not has_signals:
+        if self.spec.input in ("epochs", "mne") and not has_signals:
             return "needs time series, and this dataset holds covariances only"
-        level = self.level(protocol.access)
+        level = self.level(board.access)
         if level is None:
             return f"needs access {' or '.join(self.spec.access)}"
-        if self.needs_calibration(protocol.evaluation, level) and not protocol.calibration:
-            free = [
-                a for a in self.spec.access if not self.needs_calibration(protocol.evaluation, a)
-            ]
+        if self.needs_calibration(board.evaluation, level) and not board.calibration:
+            free = [a for a in self.spec.access if not self.needs_calibration(board.evaluation, a)]
             otherwise = f", or access {' or '.join(free)}" if free else ""
             return f"needs calibration trials (--calibration K){otherwise}"
         return missing_requirement(self.spec)

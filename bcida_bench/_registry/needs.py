@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import OFFERS
-from bcida_bench._contract.specs import MethodSpec, StepSpec
+from bcida_bench._contract.specs import FROM_CALIBRATION, MethodSpec, StepSpec
 
 
 def served_by(access: Sequence[str], level: str, is_calibrated: bool) -> str | None:
     """The richest thing on offer at ``level`` that a part with this ``access`` can use."""
-    *richer, none = OFFERS[level]
-    offers = [*richer, *(["calibration"] if is_calibrated else []), none]
+    *richer, none = Access(level).offers
+    offers = [*richer, *([FROM_CALIBRATION] if is_calibrated else []), none]
     return next((offer for offer in offers if offer in access), None)
 
 
@@ -33,7 +33,7 @@ def chain_spec(
             )
     parts: list[StepSpec | MethodSpec] = [*reversed(steps), classifier]
     in_order: list[StepSpec | MethodSpec] = [*steps, classifier]
-    levels = [level for level in _levels(parts) if level in only or not only]
+    levels = [level for level in _levels(parts, classifier) if level in only or not only]
     if not levels:
         needs = "; ".join(f"{part.name} needs {' or '.join(part.access)}" for part in in_order)
         raise InputError(f"{name}: no access level serves all its parts ({needs})")
@@ -48,11 +48,14 @@ def chain_spec(
         calibration = "required"
     elif calibrated and calibration == "unused":
         calibration = "optional"
+    on_epochs = any(step.input == "epochs" for step in steps)
     spec = replace(
         classifier,
         name=name,
         summary="",
         fits_by_domain=False,
+        input="epochs" if on_epochs else classifier.input,
+        features=None if on_epochs else classifier.features,
         access=levels,
         calibration=calibration,
         paradigms=paradigms,
@@ -67,13 +70,27 @@ def chain_spec(
     return spec, calibrated
 
 
-def _levels(parts: Sequence[StepSpec | MethodSpec]) -> list[str]:
+def same_without_source(steps: Sequence[StepSpec]) -> bool:
+    """Whether none of these steps has a use for the source and the target's trials together."""
+    return all(Access.SOURCE_FREE in s.access or Access.UNLABELED not in s.access for s in steps)
+
+
+def _levels(parts: Sequence[StepSpec | MethodSpec], classifier: MethodSpec) -> list[str]:
     """Those that serve every part, and of which some part makes full use."""
     # A part that needs nothing of the target has no say in what the chain is made for.
-    ordered = sorted(parts, key=lambda part: part.access[0] == "none")
-    wishes = [need.replace("calibration", "none") for part in ordered for need in part.access]
-    return [
+    ordered = sorted(parts, key=lambda part: part.access[0] == Access.NONE)
+    wishes = [need.replace(FROM_CALIBRATION, "none") for part in ordered for need in part.access]
+    must_calibrate = classifier.calibration in ("required", "or-target-task")
+    if must_calibrate and Access.SOURCE_FREE not in classifier.access:
+        # Its fit needs the calibration trials as the adapted steps leave them.
+        wishes = [wish.replace(Access.SOURCE_FREE, Access.UNLABELED) for wish in wishes]
+    levels = [
         level
         for level in dict.fromkeys(wishes)
         if all(served_by(part.access, level, True) for part in parts)
     ]
+    steps = [part for part in parts if isinstance(part, StepSpec)]
+    is_made_source_free = levels[:1] == [Access.SOURCE_FREE] and same_without_source(steps)
+    if is_made_source_free and Access.UNLABELED not in classifier.access:
+        return [level for level in levels if level != Access.UNLABELED]
+    return levels

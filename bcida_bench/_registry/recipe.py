@@ -10,23 +10,14 @@ from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.source_digests import core_key
 from bcida_bench._contract.errors import InputError
 from bcida_bench._networks.arguments import constructor_parameters, is_network, makes_network
-from bcida_bench._registry.extras import FIT_EXTRAS, takes_any_keyword, wanted_extras
+from bcida_bench._registry.extras import takes_any_keyword
 from bcida_bench._registry.files import named_files, set_parameters
-
-__all__ = ["FIT_EXTRAS", "Link", "Recipe", "fit", "step_parameter_names", "wanted_extras"]
+from bcida_bench._registry.parameters import as_data, parameters_of
+from bcida_bench._registry.preparation import Preparation
+from bcida_bench._registry.step import Step
 
 #: Every step has this parameter. With false, the chain passes it over.
 ENABLED = "enabled"
-
-
-@dataclass(frozen=True)
-class Link:
-    """A step in a recipe. Its parameters are those of the recipe that are called ``name.key``."""
-
-    name: str
-    factory: Code
-    acts_on: str
-    access: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -35,47 +26,70 @@ class Recipe:
 
     factory: Code
     params: Mapping[str, Any]
-    links: Sequence[Link] = ()
+    #: Whether the classifier takes ``mne.Epochs``.
+    takes_mne: bool = False
+    steps: Sequence[Step] = ()
     #: In a chain, the classifier's own access levels, and whether it takes calibration trials.
     access: tuple[str, ...] = ("none",)
     calibrated: bool = False
+    #: In a chain with a step on epochs, what the chain then has to do itself.
+    preparation: Preparation | None = None
 
     @property
     def codes(self) -> list[Code]:
         """All the code that it runs."""
-        return [self.factory, *(link.factory for link in self.links)]
+        codes = [self.factory, *(step.code for step in self.steps)]
+        features = self.preparation.features if self.preparation else None
+        return [*codes, features] if features else codes
 
     @property
     def key(self) -> str:
         """Changes whenever the same parameters might give another classifier."""
+        specs = [step.spec for step in self.steps]
         return digest(
             core_key("_registry", "_networks"),
             [code.key for code in self.codes],
-            [(link.name, link.acts_on, link.access) for link in self.links],
-            (self.access, self.calibrated),
+            [(spec.name, spec.acts_on, spec.access, spec.input) for spec in specs],
+            (self.takes_mne, self.access, self.calibrated),
+            self.preparation and self.preparation.input,
         )
 
     def build(self, seed: int | None = None) -> Any:
         from sklearn.base import clone
 
         params = clone(dict(self.params), safe=False)
-        own = [_take(params, f"{link.name}.") for link in self.links]
+        own = [_take(params, f"{step.name}.") for step in self.steps]
         given = dict(params)
         classifier = _seeded(_classifier(self.factory.load(), params), seed)
         if hasattr(type(classifier), "_share_training"):
             classifier._share_training(self._identity_of_classifier(given))
-        if not self.links:
-            return classifier
-        from bcida_bench._registry.chained import Chain, Stage
+        if self.takes_mne:
+            from bcida_bench._registry.on_epochs import OnEpochs
 
-        stages = [
-            Stage(
-                link.name, _seeded(_made(link.factory.load(), its), seed), link.acts_on, link.access
-            )
-            for link, its in zip(self.links, own, strict=True)
-            if _is_enabled(link.name, its.pop(ENABLED, True))
+            classifier = OnEpochs(classifier)
+        if not self.steps:
+            return classifier
+        from bcida_bench._registry.chained import Chain
+
+        made = [
+            (step, _seeded(_made(step.code.load(), its), seed))
+            for step, its in zip(self.steps, own, strict=True)
+            if _is_enabled(step.name, its.pop(ENABLED, True))
         ]
-        return Chain(stages, classifier, self.access, self.calibrated)
+        return Chain(made, classifier, self.access, self.calibrated, self.preparation)
+
+    def parameters(self, model: Any) -> dict[str, Any]:
+        """All that a model of this recipe was given, defaults included, as plain data."""
+        given = {}
+        for prefix, code in self.prefixed_factories().items():
+            if inspect.isfunction(factory := code.load()):
+                given |= {prefix + key: value for key, value in set_parameters(factory).items()}
+        given = {key: as_data(value) for key, value in {**given, **self.params}.items()}
+        return dict(sorted((given | parameters_of(model)).items()))
+
+    def prefixed_factories(self) -> dict[str, Code]:
+        """Each factory, by what the names of its parameters begin with."""
+        return {"": self.factory} | {f"{step.name}.": step.code for step in self.steps}
 
     def _identity_of_classifier(self, params: Mapping[str, Any]) -> str:
         """Empty if a parameter is an object, as those cannot be told apart."""
@@ -106,9 +120,9 @@ def step_parameter_names(factory: Any) -> list[str] | None:
 
 def fit(estimator: Any, X: Any, y: Any, offered: Mapping[str, Any]) -> Any:
     """Fit, with those of the ``offered`` extras that it asks for. Returns what is to predict."""
-    from bcida_bench._registry.recoded import fit_as_it_needs
+    from bcida_bench._registry.on_epochs import fit_classifier
 
-    return fit_as_it_needs(estimator, X, y, offered)
+    return fit_classifier(estimator, X, y, offered)
 
 
 def _classifier(factory: Any, params: dict[str, Any]) -> Any:

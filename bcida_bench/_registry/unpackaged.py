@@ -8,18 +8,23 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from bcida_bench._cache import watching
 from bcida_bench._cache.portable_code import Code, Script
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import InputError, one_line, unknown
-from bcida_bench._contract.protocol import EVENT_RELATED, PARADIGMS
-from bcida_bench._contract.specs import MethodSpec, StepSpec
-from bcida_bench._registry.recipe import Recipe, wanted_extras
+from bcida_bench._contract.paradigms import EVENT_RELATED, PARADIGMS
+from bcida_bench._contract.specs import FROM_CALIBRATION, MethodSpec, StepSpec
+from bcida_bench._registry.extras import wanted_by_adapt, wanted_extras
+from bcida_bench._registry.recipe import Recipe
 
 _YAML = (".yml", ".yaml")
 _MAX_YAML_BYTES = 1_000_000
 _EXTRAS = {"torch": "deep", "skorch": "deep", "braindecode": "braindecode"}
-#: The access that each method of a step on a network implies.
-_LEVEL_OF = {"loss": "unlabeled", "adapt": "unlabeled", "update": "online"}
+#: The methods by which a step on a network is known.
+_NETWORK_HOOKS = ("loss", "adapt", "update")
+
+
+class InferredSpec(MethodSpec):
+    """The spec of a bare classifier. Its author has declared nothing of it."""
 
 
 def is_unpackaged(name: str) -> bool:
@@ -59,12 +64,21 @@ def load_step(name: str) -> tuple[StepSpec, Script | None] | None:
         return None
     if isinstance(thing, StepSpec):
         return thing, script
-    if hasattr(thing, "transform"):
-        online = ["online"] if hasattr(thing, "partial_fit") else []
-        return StepSpec(attribute, thing, access=["unlabeled", *online, "calibration"]), script
-    levels = dict.fromkeys(level for hook, level in _LEVEL_OF.items() if hasattr(thing, hook))
-    access = ["unlabeled"] if hasattr(thing, "loss") else [*levels]
-    return StepSpec(attribute, thing, acts_on="network", access=access), script
+    acts_on = "trials" if hasattr(thing, "transform") else "network"
+    return StepSpec(attribute, thing, acts_on=acts_on, access=_needs_of_step(thing)), script
+
+
+def _needs_of_step(step: Any) -> list[str]:
+    on_batch: list[str] = [Access.UNLABELED, Access.SOURCE_FREE]
+    if hasattr(step, "transform"):
+        online = [Access.ONLINE] if hasattr(step, "partial_fit") else []
+        return [*on_batch, *online, FROM_CALIBRATION]
+    if hasattr(step, "loss"):
+        return [Access.UNLABELED]
+    if any(hasattr(step, hook) for hook in ("start", "after_batch", "after_epoch")):
+        on_batch = [Access.UNLABELED]  # it takes part in the training, where the source is
+    needs = on_batch if hasattr(step, "adapt") else []
+    return [*needs, Access.ONLINE] if hasattr(step, "update") else needs
 
 
 def _cause(error: BaseException) -> str:
@@ -80,7 +94,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _is_step(thing: Any) -> bool:
-    hooks = ("transform", *_LEVEL_OF)
+    hooks = ("transform", *_NETWORK_HOOKS)
     has_hook = any(callable(getattr(thing, hook, None)) for hook in hooks)
     is_classifier = any(hasattr(thing, name) for name in ("predict", "steps", "get_submodule"))
     # A step with layers is a torch module too, but one that maps no trials.
@@ -108,16 +122,20 @@ def describe(name: str, thing: Any, params: dict[str, Any] | None = None) -> Met
         raise InputError(f"cannot make the method {name}: {one_line(error)}") from error
     if hasattr(type(estimator), "_share_training"):  # a network takes the target only for steps
         return MethodSpec(name, thing)
-    wanted = wanted_extras(estimator)
-    access = ["unlabeled"] if "X_target_unlabeled" in wanted else []
+    wanted, adapting = wanted_extras(estimator), wanted_by_adapt(estimator)
+    needs_target_to_fit = wanted.get("X_target_unlabeled") or wanted.get("X_target_labeled")
+    access = [Access.UNLABELED] if "X_target_unlabeled" in wanted else []
+    if adapting is not None and not needs_target_to_fit:
+        access.append(Access.SOURCE_FREE)
+        wanted = adapting | wanted
     if callable(getattr(estimator, "update", None)):
         label = inspect.signature(estimator.update).parameters.get("y")
-        access += ["online"] if label is None or label.default is not label.empty else []
-        access += ["feedback"] if label is not None else []
+        access += [Access.ONLINE] if label is None or label.default is not label.empty else []
+        access += [Access.FEEDBACK] if label is not None else []
     if not wanted.get("X_target_unlabeled"):
-        access.append("none")
+        access.append(Access.NONE)
     calibration = {None: "unused", False: "optional", True: "required"}
-    return MethodSpec(
+    return InferredSpec(
         name, thing, access=access, calibration=calibration[wanted.get("X_target_labeled")]
     )
 
@@ -132,7 +150,6 @@ def _read_script(path: Path) -> Script:
 def _import(module: str) -> Any:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
-    watching.start()
     return import_module(module)
 
 

@@ -4,6 +4,7 @@ That means importing the method, so the answers are cached.
 """
 
 import contextlib
+import math
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -12,28 +13,29 @@ from typing import Any
 from bcida_bench._cache.entries import Cache, digest
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._contract.errors import InputError, one_line, unknown
-from bcida_bench._contract.protocol import DEFAULT_BANDS
+from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._contract.specs import Context
 from bcida_bench._registry.method import Method, missing_requirement
 from bcida_bench._registry.recipe import Recipe, step_parameter_names
+from bcida_bench._registry.step import Step
 
 _CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Pz")
+#: Each point is fitted up to five times in every fold.
+MAX_GRID_POINTS = 10_000
 
 
 def vet(method: Method, name: str) -> None:
+    _check_grid(method)
     if missing_requirement(method.spec):
         return
     if method.settings:
         _check_names(name, method.settings, parameter_names(method))
     for step in method.steps:
         if step.settings:
-            find = partial(_step_names, step.factory)
-            _check_names(
-                step.spec.name, step.settings, _asked(method, find, "step", step.factory.key)
-            )
+            _check_names(step.name, step.settings, step_names(method, step))
     # Whoever named and installed a chain has tried it.
     is_vouched = method.package and "+" not in method.spec.name
-    is_open = method.features or any(link.acts_on == "network" for link in method.recipe.links)
+    is_open = method.features or any(step.spec.acts_on == "network" for step in method.recipe.steps)
     if method.steps and not is_vouched and (is_open or not method.package):
         settings = Code(dict(method.recipe.params)).key, method.features and method.features.key
         if fault := _asked(method, partial(_fault, method), "chain", method.recipe.key, settings):
@@ -50,6 +52,24 @@ def parameter_names(method: Method) -> list[str] | None:
     recipe = Recipe(method.recipe.factory, method.spec.params)
     found: list[str] | None = _asked(method, recipe.parameter_names, "parameters", recipe.key)
     return found
+
+
+def step_names(method: Method, step: Step) -> list[str] | None:
+    """What may be set after the name of one of its steps."""
+    found: list[str] | None = _asked(
+        method, lambda: step_parameter_names(step.code.load()), "step", step.code.key
+    )
+    return found
+
+
+def _check_grid(method: Method) -> None:
+    sizes = [len(values) for values in method.grid.values()]
+    if (points := math.prod(sizes)) > MAX_GRID_POINTS:
+        raise InputError(
+            f"{method.spec.name}: its grid has {points:,} points ({' x '.join(map(str, sizes))}), "
+            f"and every fold would fit each up to five times. The limit is {MAX_GRID_POINTS:,}: "
+            "fix some parameters, or list fewer values."
+        )
 
 
 def _check_names(name: str, given: Iterable[str], allowed: list[str] | None) -> None:
@@ -72,10 +92,6 @@ def _asked(method: Method, ask: Callable[[], Any], *question: Any) -> Any:
     return found["answer"]
 
 
-def _step_names(factory: Code) -> list[str] | None:
-    return step_parameter_names(factory.load())
-
-
 def _fault(method: Method) -> str:
     """Show the steps some noise, and the network for it. Parts that cannot take it are let pass."""
     import numpy as np
@@ -94,11 +110,12 @@ def _fault(method: Method) -> str:
         chain = method.build(0)
         with warnings.catch_warnings(action="ignore"):
             with contextlib.suppress(Exception):
-                function, _ = method.preparation(context)
-                X = noise if function is None else np.asarray(function.load()(noise, context))
-                network = chain.classifier._untrained(X, context)
+                if method.recipe.preparation is None:  # else its parts take different inputs
+                    function, _ = method.preparation(context)
+                    X = noise if function is None else np.asarray(function.load()(noise, context))
+                    network = chain.classifier._untrained(X, context)
             with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
-                chain.check(X, network)
+                chain.check(X, network, context)
     except InputError as error:
         return str(error)
     return ""

@@ -9,9 +9,10 @@ import pytest
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
-from sklearn.svm import LinearSVC
+from sklearn.svm import SVC, LinearSVC
 
 from bcida_bench import Dataset, Domain, InputError, MethodSpec
+from bcida_bench._checks import judge_method
 from bcida_bench.checks import DATASET_CHECKS, METHOD_CHECKS, check_dataset, check_method
 from plugin_files import add_plugin, method_plugin
 from quick_workers import quick_workers  # noqa: F401
@@ -135,6 +136,46 @@ class TrustsOrder(Sound):
         return self.classes_[np.arange(len(X)) * len(self.classes_) // len(X)]
 
 
+class Picky(Sound):
+    """It raises where no channel tells the classes apart."""
+
+    def fit(self, X, y):
+        super().fit(X, y)
+        self.best_ = np.flatnonzero(np.ptp(self.means_, axis=0) > 0.3)[0]
+        return self
+
+
+class Recentred(Sound):
+    """Source-free. It cannot predict before it has adapted."""
+
+    def fit(self, X, y):
+        super().fit(X, y).means_ -= self.means_.mean(axis=0)
+        return self
+
+    def adapt(self, X):
+        self.means_ = self.means_ + log_power(X).mean(axis=0)
+        self.is_adapted_ = True
+        return self
+
+    def predict(self, X):
+        assert self.is_adapted_
+        return super().predict(X)
+
+
+class Hoards(Recentred):
+    def __init__(self, keep="trials"):
+        self.keep = keep
+
+    def fit(self, X, y):
+        self.kept_ = {
+            "trials": lambda: {"nested": [X[::3].astype(np.float32).T.copy()]},
+            "lists": X[:5].tolist,
+            "features": lambda: log_power(X) * 2,
+            "svm": lambda: SVC().fit(log_power(X), y),
+        }[self.keep]()
+        return super().fit(X, y)
+
+
 def batch_scaled(X, context):
     return X / X.std()
 
@@ -154,9 +195,15 @@ FAULTY_METHODS = [
     ("string-labels", ReturnsIndices, "unknown class"),
     ("four-classes", Binary, "only ever predicts 2"),
     ("rank-deficient", BareLogarithm, "NaN"),
-    ("protocols", NeedsTarget, r"access none: TypeError.*test_checks.py, line \d+"),
+    ("protocols", NeedsTarget, r"access none: fit raises TypeError.*test_checks.py, line \d+"),
     ("paradigms", FixedLength, "on p300 data"),
     ("input-unchanged", InPlace, "fit changed its argument X"),
+    ("declaration", MethodSpec("m", Sound, access="source-free"), "no adapt"),
+    ("source-free", Hoards("trials"), "source trials looked for"),
+    ("source-free", Hoards("lists"), "source trials looked for"),
+    ("source-free", Hoards("features"), r"\(138, 6\)"),
+    ("source-free", Hoards("svm"), "support vectors"),
+    ("no-signal", Picky, "fit raises IndexError"),
     ("repeatable", Unseeded, "a second fit"),
     ("pickle", KeepsLambda, "lambda"),
     ("stands-alone", BatchCentred, "predicted alone"),
@@ -178,6 +225,7 @@ def test_a_faulty_method_is_caught(check, method, finding, tmp_path, monkeypatch
     [
         Sound,
         AdmittedlyBinary,
+        Recentred,
         MethodSpec("batch", BatchCentred, access="unlabeled"),
         make_pipeline(FunctionTransformer(log_power), StandardScaler(), LinearSVC()),
     ],
@@ -225,7 +273,7 @@ FAULTY_DATASETS = [
     ("unique-domains", Recordings(names=("1", "2", "1")), "subject 1 occurs 2 times"),
     ("common-layout", Recordings(ch_names=["E1", "E2", "E3"]), "too few channels"),
     ("common-layout", Recordings(sfreq=1000), "different times"),
-    ("duplicates", Recordings(lambda self, _: {"X": self.session("3", 1).X}), "shares 10 trials"),
+    ("duplicates", Recordings(lambda self, _: {"X": self.session("3", 1).X}), "10 identical"),
     ("repeatable", Recordings(lambda _, d: {"X": d.X + np.random.rand(100)}), "two loads"),
     ("pickle", Recordings(files=(), spoil=lambda *_, lock=threading.Lock(): {}), "lock"),  # noqa: B008
 ]
@@ -252,17 +300,33 @@ def test_a_check_cannot_pass_because_the_method_does_not_run():
         check_method(OneAnswer, "stands-alone")
 
 
+@pytest.mark.parametrize("checks", [(), ("noise",)])
+def test_a_method_that_raises_on_noise_fails_one_check_which_says_so(checks):
+    spec = MethodSpec("picky", Picky, paradigms="imagery")
+    with pytest.raises(AssertionError, match=r"^no-signal: on pure noise, fit raises") as failure:
+        check_method(spec, *checks)
+    assert str(failure.value).count("Fix: ") == 1
+
+
+def test_a_chain_that_only_happens_to_run_source_free_is_warned_of_the_trials_it_holds():
+    verdicts = {
+        name: [*judge_method(name, ["source-free"])][-1] for name in ("ea+feda-source", "ea+mdm")
+    }
+    assert [verdict.status for verdict in verdicts.values()] == ["warning", "ok"]
+
+
 def test_an_unknown_check_is_refused():
     with pytest.raises(InputError, match="Did you mean pickle"):
         check_method(Sound, "pickles")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_workers")
 def test_the_command_reports_each_check_and_exits_with_1_on_a_failure(cli):
     done = cli("check", f"{__file__}:Sound", f"{__file__}:InPlace")
     assert done.returncode == 1
     sound, faulty, _ = done.stdout.split("\n\n")
-    assert f"{len(METHOD_CHECKS) - 1} passed, 0 failed, 1 skipped" in sound
+    assert f"{len(METHOD_CHECKS) - 2} passed, 0 failed, 2 skipped" in sound
     assert "FAILED  input-unchanged fit changed its argument X" in faulty
     assert "Fix: Work on a copy" in faulty
 
@@ -284,6 +348,7 @@ stuck = MethodSpec("stuck", DummyClassifier, features=lambda X, context: time.sl
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_workers")
 @pytest.mark.parametrize(
     ("name", "options", "finding"),
@@ -306,6 +371,7 @@ def test_a_method_that_hangs_or_exits_fails_its_check(
     assert "1 failed" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_workers")
 def test_the_command_checks_a_chain_and_files_whose_helpers_share_a_name(cli, tmp_path):
     for folder, base in (("sound", Sound), ("constant", Constant)):
@@ -323,6 +389,7 @@ def test_the_command_checks_a_chain_and_files_whose_helpers_share_a_name(cli, tm
 
 
 @pytest.mark.parametrize("arguments", [["mdm", "--timeout=0"], ["mdm", "absent.py:M"]])
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_workers")
 def test_bad_input_is_refused_before_any_check(cli, arguments):
     done = cli("check", *arguments)

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import LogisticRegression
 
 from bcida_bench import InputError, MethodSpec, StepSpec
-from bcida_bench._contract.protocol import Protocol
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._registry.chain_text import split_chain
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.resolve import resolve_method, resolve_methods
@@ -71,18 +71,28 @@ def test_a_plus_joins_parts_unless_it_belongs_to_a_number_or_a_path(text, parts)
 @pytest.mark.parametrize(
     ("text", "twin", "access", "calibration"),
     [
-        ("ea+mdm", "mdm", "unlabeled online none", "optional"),
-        ("zscore+ea+ts-lr:C=2", "zscore+ts-lr:C=2", "unlabeled online none", "optional"),
+        ("ea+mdm", "mdm", "unlabeled source-free online none", "optional"),
+        (
+            "zscore+ea+ts-lr:C=2",
+            "zscore+ts-lr:C=2",
+            "unlabeled source-free online none",
+            "optional",
+        ),
         ("recenter+feda", "recenter+feda-pooled", "unlabeled online none", "or-target-task"),
         (
             "zscore+ea-csp-lda:n_filters=2",
             "zscore+csp-lda:n_filters=2",
-            "unlabeled online",
+            "unlabeled source-free online",
             "unused",
         ),
         ("ea+ot", "ea+ot-source", "unlabeled", "unused"),
-        ("ea+own.py:DummyClassifier", "DummyClassifier", "unlabeled online none", "optional"),
-        ("ea-csp-lda:n_filters=2", "csp-lda:n_filters=2", "unlabeled online", "unused"),
+        (
+            "ea+own.py:DummyClassifier",
+            "DummyClassifier",
+            "unlabeled source-free online none",
+            "optional",
+        ),
+        ("ea-csp-lda:n_filters=2", "csp-lda:n_filters=2", "unlabeled source-free online", "unused"),
     ],
 )
 def test_needs_and_twin_follow_from_the_parts(text, twin, access, calibration):
@@ -96,12 +106,11 @@ def test_needs_and_twin_follow_from_the_parts(text, twin, access, calibration):
 def test_without_the_targets_trials_a_step_needs_calibration_trials():
     chain = resolve_method("ea+mdm", REGISTRY)
     obstacles = [
-        chain.obstacle(Protocol("cross-subject", "none", k), "imagery", True) for k in (0, 1)
+        chain.obstacle(BoardKey("any", "cross-subject", "none", k), "imagery", True) for k in (0, 1)
     ]
-    assert obstacles == [
-        "needs calibration trials (--calibration K), or access unlabeled or online",
-        "",
-    ]
+    assert "--calibration" in obstacles[0]
+    assert "unlabeled" in obstacles[0]
+    assert not obstacles[1]
 
 
 @pytest.mark.parametrize(
@@ -162,7 +171,7 @@ def test_each_step_undoes_a_change_of_gains_from_whatever_the_protocol_gives(acc
     methods = ["ea+mdm", "recenter+mdm", "zscore+mdm", vectors]
     scores = mean_scores(run(shifted(), methods, access=access, calibration=k))
     assert scores[["mdm", "LogisticRegression"]].max() < 0.7
-    assert scores.drop(["mdm", "LogisticRegression"]).min() > 0.88
+    assert scores[["ea+mdm", "recenter+mdm", "zscore+mdm", "vectors"]].min() > 0.88
 
 
 def test_a_step_from_a_file_takes_a_grid_and_is_run_again_when_edited():

@@ -3,7 +3,7 @@
 from bcida_bench import MethodSpec, hookimpl
 
 _PLAIN = "bcida_plugins.baselines.plain"
-_TRIALS_ALONE = ("unlabeled", "online")
+_TRIALS_ALONE = ("unlabeled", "source-free", "online")
 _RIEMANN = "Barachant et al. 2012, doi:10.1109/TBME.2011.2172210"
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from bcida_bench import StepSpec, hookimpl
 
-_aligning = partial(StepSpec, access=("unlabeled", "online", "calibration"))
+_aligning = partial(StepSpec, access=("unlabeled", "source-free", "online", "calibration"))
 
 
 @hookimpl
