@@ -63,18 +63,17 @@ def tasks_of(
     settings, target_set = experiment.settings, experiment.dataset
     source_set = source_set or (*experiment.sources, target_set)[0]
     source, target = settings.source_task, settings.target_task or settings.task
-    if len(source_set.tasks) == 1 and any(source in other.tasks for other in experiment.sources):
-        source = None  # it names the task of another source, which has several
-    for task, dataset in ((source, source_set), (target, target_set)):
+    named = [source] if source else []
+    if source and experiment.sources:
+        named = source.split(",")
+        if len(source_set.tasks) == 1 and any(len(s.tasks) > 1 for s in experiment.sources):
+            named = []  # they are the tasks of another source, which has several
+    for task, dataset in (*((name, source_set) for name in named), (target, target_set)):
         if task is not None and task not in dataset.tasks:
             raise InputError(f"{dataset.name}: {unknown('task', task, dataset.tasks)}")
     if not experiment.evaluation.crosses_tasks:
-        targets = target or target_set.default_task
-        sources = (source or source_set.default_task) if experiment.sources else targets
-        return (
-            [sources] if sources else list(source_set.tasks),
-            [targets] if targets else list(target_set.tasks),
-        )
+        targets = [target] if target else _usual_tasks(target_set)
+        return (named or _usual_tasks(source_set)) if experiment.sources else targets, targets
     if len(target_set.tasks) < 2:
         raise UnsupportedError(f"it needs two tasks, and {target_set.name} has one")
     source = source or next(task for task in target_set.tasks if task != target)
@@ -82,6 +81,10 @@ def tasks_of(
     if source == target:
         raise InputError(f"the source and the target task are both {source!r}")
     return [source], [target]
+
+
+def _usual_tasks(dataset: Dataset) -> list[str]:
+    return [dataset.default_task] if dataset.default_task else list(dataset.tasks)
 
 
 def make_folds(

@@ -29,22 +29,32 @@ def inputs(agenda: Agenda, outcomes: Mapping[str, Outcome]) -> list[InputRecord]
 def _input(cell: Cell, agenda: Agenda, outcome: Outcome) -> InputRecord:
     assert cell.job is not None
     context, supply = cell.job.context, agenda.supplies[cell.job.tests[0].part.key]
-    window = None
-    if context.sfreq is not None:
-        last = supply.collection.layout.adjustments[supply.domain].n_times - 1
-        window = [round(context.tmin, 6), round(context.tmin + last / context.sfreq, 6)]
+    band, window, rate = context.band, None, context.sfreq
+    if rate is not None:
+        window = _window(
+            context.tmin, supply.collection.layout.adjustments[supply.domain].n_times, rate
+        )
+    # Beside a dataset of covariances, signals are filtered and cut before they become covariances.
+    elif timed := next((domain for domain in supply.collection.domains if domain.sfreq), None):
+        assert timed.sfreq is not None
+        band, rate = timed.request.preprocessing.band, timed.sfreq
+        window = _window(timed.tmin, timed.n_times, rate)
     return InputRecord(
         dataset=cell.protocol.dataset,
         evaluation=cell.protocol.evaluation,
         variant=cell.protocol.variant,
         method=cell.method.label,
         takes=cell.method.spec.input,
-        band=None if context.band is None else list(context.band),
+        band=None if band is None else list(band),
         window=window,
-        rate=context.sfreq,
+        rate=rate,
         channels=list(context.ch_names),
         parameters=getattr(outcome, "parameters", {}) | cell.method.record()["grid"],
     )
+
+
+def _window(first: float, n_times: int, rate: float) -> list[float]:
+    return [round(first, 6), round(first + (n_times - 1) / rate, 6)]
 
 
 def domains(plans: Sequence[Plan]) -> list[DomainRecord]:

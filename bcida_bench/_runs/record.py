@@ -126,7 +126,7 @@ class InputRecord(TypedDict):
     method: str
     #: As its spec says: "epochs", "covariances" or "any".
     takes: str
-    #: These three are null where the data holds covariances only.
+    #: These three are null where all the data holds covariances only.
     band: list[float] | None
     #: The times of the first and the last sample, in seconds after the event.
     window: list[float] | None

@@ -117,7 +117,9 @@ class Settings:
     )
     target_sessions: tuple[str, ...] = _setting(Form.NAMES, "S,S...", "score these sessions only")
     task: str | None = _setting(Form.TEXT, "T", "the task, where source and target have the same")
-    source_task: str | None = _setting(Form.TEXT, "T", "the task to learn from", _pairs_classes)
+    source_task: str | None = _setting(
+        Form.TEXT, "T", "the task to learn from; across datasets, one or several", _pairs_classes
+    )
     target_task: str | None = _setting(Form.TEXT, "T", "the task to be tested on", _pairs_classes)
     source_dataset: tuple[Any, ...] = _setting(
         Form.DATASETS,

@@ -35,6 +35,7 @@ DIGESTS = {
     ("physionet-12", 2): "1736c99c60ad8d4d91a40bac9b95eeea",
     ("physionet-12-conditions", 1): "7a6f5ff238de482da01d2edbae5ff815",
     ("physionet-12-conditions", 2): "af4d6f0b81e6416c22e64d188b5d7d5d",
+    ("physionet-2a", 1): "153639e062cf7bdd4da5dfa5e199d6b5",
     ("physionet-mi", 1): "d3111b7b8e157cef7dcdfd5c0a889fce",
     ("physionet-mi", 2): "97bc436c6a016ad95507b359afbfc4d2",
     ("simulated", 1): "b08210a2ac4775d8a72444f8b58e0460",
@@ -63,9 +64,11 @@ def cut_down(suite, folder, subjects):
     if base := re.search(r'(?m)^data_from = "(.*)"', suite.path.read_text()):
         text = f'data_from = "{cut_down(load_suite(base[1]), folder, subjects).name}"\n{text}'
     text = re.sub(r"draws = \d+", "draws = 2", re.sub(r"n_channels=\d+", "n_channels=8", text))
+    text = re.sub(r"source_subjects = .*", f"source_subjects = {subjects}", text)
     own, settings = f"subjects = {subjects}\n", suite.setups[0].settings
-    own += "band = [1, 24]\n" * ("band" not in settings)
-    own += 'metric = "balanced_accuracy"\n' * ("metric" not in settings)
+    for key, value in (("band", "[1, 24]"), ("metric", '"balanced_accuracy"')):
+        if key not in settings:
+            own += f"{key} = {value}\n"
     path = folder / f"stand-in-{suite.name}.toml"
     path.write_text(
         "official = true\n" + text.replace("[[experiments]]\n", f"[[experiments]]\n{own}")
@@ -80,6 +83,7 @@ def written(root, name, subject):
     return files if name == "PhysionetMI" else {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SUITES)
 def test_a_suite_runs_from_compare_to_verify(name, cli, request, tmp_path_factory, monkeypatch):
     suite, tmp_path = SUITES[name], tmp_path_factory.mktemp("suite")
