@@ -5,7 +5,20 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The command prints the message alone and exits with 2."""
+    """Something the user gave is wrong. The command prints the message alone and exits with 2.
+
+    A plugin raises it for a fault in the user's data or settings, with a message that names the
+    cause. It is a ``ValueError``.
+
+    Examples
+    --------
+    >>> from bcida_bench import InputError, Preprocessing
+    >>> try:
+    ...     Preprocessing(band=(30, 8))
+    ... except InputError as error:
+    ...     print(error)
+    band must run from a lower to a higher number, got (30, 8)
+    """
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

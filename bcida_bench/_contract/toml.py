@@ -40,6 +40,24 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     UTF-8, UTF-16 and UTF-32 are read, with any line ends and with no-break spaces between words.
     A file may have 1 MiB, 16 levels of nesting, and 200 characters in a number or a bare key.
     Every fault raises an ``InputError`` of one line that starts with the path.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    dict
+        Its keys and tables.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from bcida_bench import read_toml
+    >>> _ = Path("lab.toml").write_text("sfreq = 250", encoding="utf-16")
+    >>> read_toml("lab.toml")
+    {'sfreq': 250}
     """
     try:
         with Path(path).open("rb") as file:
