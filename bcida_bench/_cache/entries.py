@@ -1,7 +1,7 @@
 """A folder of checksummed files named by what they were computed from.
 
-Entries appear by atomic rename, so runs can share the folder and be killed at any time. Nothing
-in it is pickled. An entry's modification time is the time of its last use.
+Entries appear by atomic rename, so runs can share the folder and be killed at any time. An
+entry's modification time is the time of its last use.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bcida_bench._cache.provenance import Fact, Versions, recording, recordings
+from bcida_bench._cache.provenance import Fact, Versions, inputs, note, recording, recordings
 from bcida_bench._contract.errors import InputError
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ class Cache:
     def put(self, key: str, data: Any = None, arrays: Sequence[np.ndarray] = ()) -> None:
         """Store plain data and numeric arrays, with the facts of the recording under way."""
         # Trials are named by their contents, so it does not matter which code made them.
-        facts = sorted(recordings[-1].facts()) if recordings and "trials/" not in key else []
+        facts = sorted(inputs(recordings[-1])) if recordings and "trials/" not in key else []
         shapes = [(array.dtype.str, array.shape) for array in arrays]
         header = json.dumps([data, shapes, *facts], default=_plain).encode()
         chunks: list[bytes | memoryview] = [header, *map(_raw, arrays)]
@@ -156,8 +156,7 @@ class Cache:
         with contextlib.suppress(OSError):
             os.utime(self.path(key))
         data, shapes, *facts = json.loads(header)
-        for trace in recordings:
-            trace.own.update(map(Fact._make, facts))
+        note(Fact(*fact) for fact in facts)
         arrays, start = [], 0
         for dtype, shape in shapes:
             array = np.ndarray(shape, dtype, buffer=body, offset=start)
@@ -172,11 +171,11 @@ class Cache:
     def find(self, key: str) -> Any:
         """The plain data of an entry whose facts hold, or ``None``."""
         try:
-            with recording() as trace:
+            with recording() as facts:
                 data = self.get(key)[0]
         except CacheMissError:
             return None
-        return data if Versions().hold(trace.own) else None
+        return data if Versions().hold(facts) else None
 
     def facts(self, key: str) -> list[Fact] | None:
         """An entry's facts, without reading its arrays or checking it; ``None`` if it is absent."""
@@ -184,7 +183,7 @@ class Cache:
             with self.path(key).open("rb") as file:
                 length = _PREAMBLE.unpack(file.read(_PREAMBLE.size))[1]
                 header = file.read(min(length, os.fstat(file.fileno()).st_size))
-            return [Fact(*map(str, fact)) for fact in json.loads(header)[2:]]
+            return [Fact.parsed(*fact) for fact in json.loads(header)[2:]]
         except (OSError, struct.error, ValueError, TypeError, KeyError):
             return None
 

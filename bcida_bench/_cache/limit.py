@@ -6,7 +6,6 @@ import contextlib
 import math
 import os
 import re
-import sys
 import threading
 import time
 import uuid
@@ -15,6 +14,7 @@ from pathlib import Path
 
 from bcida_bench._cache.entries import KINDS, Cache
 from bcida_bench._contract.errors import InputError
+from bcida_bench._contract.logs import logger
 
 VARIABLE = "BCIDA_CACHE_LIMIT"
 DEFAULT_LIMIT = 20e9
@@ -53,10 +53,11 @@ def within_limit(cache: Cache) -> Iterator[None]:
     finally:
         has_grown = any(_changed(cache.path(kind)) >= since for kind in KINDS)
         if has_grown and any(used >= since for used in trim(cache, limit)):
-            print(
-                f"note: this run needs more than the cache's limit of {size_text(limit)}, so the "
-                f"next must repeat some of its work. {VARIABLE} sets the limit.",
-                file=sys.stderr,
+            logger.warning(
+                "this run needs more than the cache's limit of %s, so the next must repeat some "
+                "of its work. %s sets the limit.",
+                size_text(limit),
+                VARIABLE,
             )
 
 

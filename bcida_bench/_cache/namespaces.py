@@ -6,27 +6,40 @@ pickles and ``importlib`` need, so they are in ``sys.modules`` only while their 
 
 from __future__ import annotations
 
+import builtins
 import contextlib
+import functools
+import importlib
+import os
 import sys
 from collections.abc import Iterator
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from bcida_bench._cache.provenance import UNWATCHED, is_installed
+from bcida_bench._cache.installed import UNWATCHED, is_installed, top_of
+from bcida_bench._cache.pinned import compiled
+from bcida_bench._cache.provenance import Fact, note
 
-_OWNER = "__bcida_namespace__"
+#: The namespace of each file that is loaded, by the name of its module.
+loaded: dict[str, Namespace] = {}
 _active: Namespace | None = None
 #: For each open scope, the namespaces that were entered in it.
 _scopes: list[list[Namespace]] = []
 
 
 class Namespace:
-    """The modules that come from a file's folder, or from folders that it adds to ``sys.path``."""
+    """The modules that come from a file's folder, or from folders that it adds to ``sys.path``.
+
+    While it is entered, it is also a finder on ``sys.meta_path``: the file's folder comes before
+    the working folder and PYTHONPATH.
+    """
 
     def __init__(self, folder: str) -> None:
         self.modules: dict[str, Any] = {}
+        #: The source files that it has run.
+        self.facts: set[Fact] = set()
         self._folder = folder
         self._before: list[str] = []
         self._after = [folder]
@@ -34,27 +47,51 @@ class Namespace:
         self._path: list[str] = []
         self._present: set[str] = set()
         self._hidden: dict[str, Any] = {}
+        self._lent: list[str] = []
 
     def enter(self) -> None:
         """Make its modules visible, until another is entered or the scope ends."""
         global _active
-        if _active is not self:
-            _leave()
-            _active = self
-            for top in {_top(name) for name in self.modules}:
-                self._hide(top)
-            self._path, self._present = sys.path[:], set(sys.modules)
-            sys.modules.update(self.modules)
-            sys.path[:] = [*self._before, *sys.path, *self._after]
         if self not in _scopes[-1]:
             _scopes[-1].append(self)
+        if _active is self:
+            return
+        _leave()
+        _active = self
+        # A chain's other files may still pickle their objects, by their modules' names.
+        others = {name: module for each in _scopes[-1] for name, module in each.modules.items()}
+        self._lent = [name for name in others if top_of(name) not in sys.modules]
+        sys.modules.update({name: others[name] for name in self._lent})
+        for top in {top_of(name) for name in self.modules}:
+            self._hide(top)
+        self._path, self._present = sys.path[:], set(sys.modules)
+        sys.modules.update(self.modules)
+        sys.path[:] = [*self._before, *sys.path, *self._after]
+        sys.meta_path.insert(0, self)
 
     def adopt(self, module: ModuleType) -> None:
-        vars(module)[_OWNER] = self
+        """Before it runs: whenever this module imports, it is to get this namespace's modules."""
+        vars(module)["__builtins__"] = vars(builtins) | {"__import__": self.import_beside}
+
+    def import_beside(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> Any:
+        with self._importing(globals["__package__"] if level else name):
+            module = builtins.__import__(name, globals, locals, fromlist, level)
+        return self._importlib if module is importlib else module
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if path is None:
+            spec = self.find(name)
+        else:
+            spec = PathFinder.find_spec(name, path) if self._is_own(top_of(name)) else None
+        if spec is not None and type(spec.loader) is SourceFileLoader:
+            spec.loader = _Loader(name, str(spec.origin), self)
+        return spec
 
     def module(self, name: str) -> Any:
         """Its own module of that name, or ``None``."""
-        if _active is self and self._is_own(_top(name)):
+        if _active is self and self._is_own(top_of(name)):
             return sys.modules.get(name)
         return self.modules.get(name)
 
@@ -67,6 +104,30 @@ class Namespace:
             return None
         rival = PathFinder.find_spec(top, [entry for entry in self._path if is_installed(entry)])
         return None if rival and rival.origin else spec
+
+    @functools.cached_property
+    def _importlib(self) -> ModuleType:
+        """As ``importlib``, for modules that import by name."""
+
+        def import_beside(name: str, package: str | None = None) -> ModuleType:
+            with self._importing(package if name.startswith(".") else name):
+                return importlib.import_module(name, package)
+
+        proxy = ModuleType("importlib")
+        vars(proxy).update(import_module=import_beside, __getattr__=importlib.__getattribute__)
+        return proxy
+
+    @contextlib.contextmanager
+    def _importing(self, name: str | None) -> Iterator[None]:
+        top = top_of(name or "")
+        if top in UNWATCHED:
+            yield
+            return
+        with scope(shared=True):
+            self.enter()
+            if top in self._present and self.find(top):
+                self._hide(top)
+            yield
 
     def _folders(self) -> list[str]:
         before, after = self._additions()
@@ -83,7 +144,7 @@ class Namespace:
         return [*map(str, before)], [str(entry) for entry in rest if entry not in before]
 
     def _hide(self, top: str) -> None:
-        for name in [name for name in sys.modules if _top(name) == top]:
+        for name in [name for name in sys.modules if top_of(name) == top]:
             self._hidden[name] = sys.modules.pop(name)
             self._present.discard(name)
 
@@ -100,18 +161,32 @@ class Namespace:
     def _withdraw(self) -> None:
         new = sys.modules.keys() - self._present
         tops = {name for name in new if "." not in name and self._is_own(name)}
-        self.modules = {name: sys.modules.pop(name) for name in new if _top(name) in tops}
-        for module in self.modules.values():
-            if isinstance(module, ModuleType):
-                self.adopt(module)
+        self.modules = {name: sys.modules.pop(name) for name in new if top_of(name) in tops}
         sys.modules.update(self._hidden)
+        for name in self._lent:
+            sys.modules.pop(name, None)
         self._hidden = {}
+        sys.meta_path.remove(self)
         before, after = self._additions()
         sys.path[:] = [*self._path, *filter(is_installed, before + after)]
         self._before, self._after = (
             [entry for entry in dict.fromkeys(entries) if not is_installed(entry)]
             for entries in (before, after)
         )
+
+
+class _Loader(SourceFileLoader):
+    def __init__(self, name: str, path: str, namespace: Namespace) -> None:
+        super().__init__(name, os.path.abspath(path))  # noqa: PTH100 (must not follow links)
+        self._namespace = namespace
+
+    def exec_module(self, module: ModuleType) -> None:
+        code, version = compiled(str(self.path))
+        fact = Fact("code", str(self.path), version, self.name)
+        self._namespace.facts.add(fact)
+        note([fact])
+        self._namespace.adopt(module)
+        exec(code, vars(module))
 
 
 @contextlib.contextmanager
@@ -135,39 +210,23 @@ def scope(shared: bool = False) -> Iterator[None]:
             _leave()
 
 
-def in_scope() -> bool:
-    return bool(_scopes)
-
-
 def active() -> Namespace | None:
     return _active
-
-
-def owner(variables: dict[str, Any]) -> Namespace | None:
-    """The namespace of the module with these globals."""
-    return variables.get(_OWNER)
-
-
-def prepare_import(top: str, importer: Namespace | None) -> None:
-    """See that importing ``top`` gives the module that is meant. Call it inside a scope."""
-    if importer is None and top not in sys.modules:  # pickle asks, for a chain of several files
-        importer = next((each for each in _scopes[-1] if top in each.modules), None)
-    if importer is not None:
-        importer.enter()
-    if _active is not None and top in _active._present and _active.find(top):
-        _active._hide(top)
 
 
 def own_spec(top: str) -> ModuleSpec | None:
     return None if _active is None else _active.find(top)
 
 
-class Finder:
-    """For ``sys.meta_path``: a file's folder comes before the working folder and PYTHONPATH."""
+def forget(name: str) -> None:
+    """The file whose module this is will be run afresh, with all beside it."""
+    sys.modules.pop(name, None)
+    loaded.pop(name, None)
 
-    @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return own_spec(name) if path is None else None
+
+def forget_all() -> None:
+    for name in list(loaded):
+        forget(name)
 
 
 def _leave() -> None:
@@ -175,7 +234,3 @@ def _leave() -> None:
     if _active is not None:
         leaving, _active = _active, None
         leaving._withdraw()
-
-
-def _top(name: str) -> str:
-    return name.partition(".")[0]

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
-from bcida_bench._cache import watching
+from bcida_bench._cache import pinned
 from bcida_bench._cache.entries import Cache, CacheMissError, StorageError, array_digest, digest
-from bcida_bench._cache.provenance import Versions
+from bcida_bench._cache.provenance import Versions, recording, recordings
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -42,6 +42,26 @@ def per_domain(function: Callable[P, R]) -> Callable[P, R]:
     array or a tuple of them. It then runs once per domain, whatever the number of folds, seeds and
     runs. It sees only what its method was given, so it cannot leak. Outside the engine the
     decorator does nothing.
+
+    Parameters
+    ----------
+    function : callable
+        Its result must depend on its arguments alone.
+
+    Returns
+    -------
+    callable
+        The same function, which looks in the cache first.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bcida_bench import per_domain
+    >>> @per_domain
+    ... def centred(X):
+    ...     return X - X.mean(axis=0)
+    >>> centred(np.array([[1.0], [3.0]])).tolist()
+    [[-1.0], [1.0]]
     """
     if "<locals>" in function.__qualname__:
         raise TypeError(f"per_domain needs a module-level function, got {function.__qualname__}")
@@ -68,17 +88,25 @@ def remembered(name: str, compute: Callable[[], Any]) -> Any:
     cache, code_key = active
     key = "memo/" + digest(code_key, name)
     try:
-        if not cache.is_current(key, Versions(watching.versions_in_use())):
+        if not cache.is_current(key, _versions_in_use()):
             raise CacheMissError(key)
         is_tuple, arrays = cache.get(key)
     except CacheMissError:
-        result = compute()
+        with recording() as used:
+            result = compute()
         is_tuple = isinstance(result, tuple)
         # C order, as read from the cache: rounding in later steps depends on the memory layout.
         arrays = [part.copy(order="C") for part in (result if is_tuple else [result])]
-        with contextlib.suppress(StorageError):
-            cache.put(key, is_tuple, arrays)  # with the facts of all that the job has loaded
+        # It may rest on anything that the job has loaded, though another method reads it.
+        around = {fact._replace(is_used=False) for facts in recordings for fact in facts - used}
+        with contextlib.suppress(StorageError), recording(used | around):
+            cache.put(key, is_tuple, arrays)
     return tuple(arrays) if is_tuple else arrays[0]
+
+
+def _versions_in_use() -> Versions:
+    """What the job has used, or would, where that may not be what is on the disk."""
+    return Versions(fact for facts in (pinned.facts, *recordings) for fact in facts)
 
 
 def _content(value: Any) -> Any:

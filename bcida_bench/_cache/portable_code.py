@@ -7,18 +7,19 @@ import hashlib
 import io
 import os
 import pickle
-import sys
 import uuid
 from dataclasses import dataclass, field
 from importlib import import_module
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from bcida_bench._cache import namespaces, watching
+from bcida_bench._cache import namespaces, session
 from bcida_bench._cache.entries import digest
-from bcida_bench._cache.provenance import is_installed, text_digest
+from bcida_bench._cache.installed import editable, is_installed, library_versions, top_of
+from bcida_bench._cache.module_state import ModuleState
+from bcida_bench._cache.provenance import text_digest
 from bcida_bench._cache.scripts import Script, reduce_scripted
-from bcida_bench._cache.source_digests import dependencies, library_versions
+from bcida_bench._cache.source_digests import dependencies
 from bcida_bench._contract.errors import InputError, one_line
 
 __all__ = ["Code", "Pickled", "Script", "pickled"]
@@ -51,6 +52,9 @@ def pickled(thing: Any) -> Pickled:
                 name = item.__name__ if isinstance(item, ModuleType) else item.__module__
                 if name not in (None, "__main__", "cloudpickle.cloudpickle"):
                     result.modules.setdefault(None, set()).add(name)
+                elif name == "__main__" and isinstance(item, FunctionType):
+                    # It has no file in which to find the import statements inside it.
+                    result.modules.setdefault(None, set()).update(editable(item.__code__.co_names))
             return super().reducer_override(item)
 
     buffer = io.BytesIO()
@@ -64,6 +68,8 @@ class _Identity(NamedTuple):
     key: str
     sources: dict[str, bytes]
     scripts: list[Script]
+    modules: set[str]
+    states: dict[str, ModuleState]
 
 
 class Code:
@@ -81,7 +87,7 @@ class Code:
             if self._script is not None:
                 self._script.load()
             if isinstance(self._target, bytes):
-                return pickle.loads(self._target)
+                self._target = pickle.loads(self._target)
             if isinstance(self._target, str):
                 module, _, name = self._target.partition(":")
                 return functools.reduce(getattr, name.split("."), import_module(module))
@@ -125,15 +131,15 @@ class Code:
     def scripts(self) -> list[Script]:
         return self._identity.scripts
 
-    def note_use(self) -> None:
-        """For an object that stays in this process, where no import shows what it consists of."""
-        for script, modules in self._parts[1].modules.items():
-            with namespaces.scope():
-                if script is not None:
-                    script.load()
-                watching.use(map(sys.modules.get, modules))
-        for code in self._parts[1].codes:
-            code.note_use()
+    @property
+    def modules(self) -> set[str]:
+        """The names of the modules that it is made of, without other people's libraries."""
+        return self._identity.modules
+
+    @property
+    def states(self) -> dict[str, ModuleState]:
+        """Those of its modules that the caller had imported, and so may have changed."""
+        return self._identity.states
 
     @functools.cached_property
     def _pickled(self) -> Pickled:
@@ -158,12 +164,21 @@ class Code:
         sources: dict[str, bytes] = {}
         digests: list[str] = []
         places: list[Any] = []
+        names: set[str] = set()
+        states: dict[str, ModuleState] = {}
         for script, modules in roots.items():
             text = script.text if script else ""
             with namespaces.scope():
                 if script is not None:
                     script.load()
                 files, stamps = dependencies(modules, text)
+                shared = {n: p for n, p in files.items() if not namespaces.own_spec(top_of(n))}
+            names.update(files)
+            # An installed package counts only if it is a plugin. Any other is a library.
+            mine = {
+                n: p for n, p in shared.items() if self.is_reference or not is_installed(str(p))
+            }
+            states |= session.states_of(mine)
             texts = {name: path.read_bytes() for name, path in files.items()}
             for name, path in files.items():
                 if path.suffix == ".py" and not is_installed(str(path)):
@@ -173,10 +188,13 @@ class Code:
                 digests.append(digest(text, {name: text_digest(texts[name]) for name in texts}))
         for code in parts.codes:
             sources |= code.sources
+            names |= code.modules
+            states |= code.states
             digests.append(code.source_digest)
             places.append([code.key])
-        shared = digests[0] if len(digests) == 1 else digest(*digests or [state])
+        source = digests[0] if len(digests) == 1 else digest(*digests or [state])
+        settings = {name: each.digests for name, each in states.items()}
         # With the paths: a copy in another folder may load other files by the same names.
-        key = digest(shared, state, places, library_versions())
+        key = digest(source, state, places, settings, library_versions())
         scripts = [*filter(None, roots), *(script for c in parts.codes for script in c.scripts)]
-        return _Identity(shared, key, sources, scripts)
+        return _Identity(source, key, sources, scripts, names, states)

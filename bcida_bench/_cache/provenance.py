@@ -1,7 +1,7 @@
-"""Which files a result was computed from, and whether they are still the same.
+"""What a result was computed from, and whether that is still the same.
 
-A key can name only the code that is known beforehand. So each entry also carries facts about what
-was really loaded while it was computed, and it is used only while those facts hold.
+A key can name only what is known beforehand. So each entry also carries facts about what was
+really used while it was computed, and it is used only while those facts hold.
 """
 
 from __future__ import annotations
@@ -11,120 +11,161 @@ import functools
 import hashlib
 import importlib.util
 import os
+import re
 import stat
-import sys
-import sysconfig
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-#: Import name to distribution name. These are tracked by version, not by source.
-LIBRARIES = {
-    "numpy": "numpy",
-    "scipy": "scipy",
-    "pandas": "pandas",
-    "sklearn": "scikit-learn",
-    "mne": "mne",
-    "moabb": "moabb",
-    "pyriemann": "pyriemann",
-    "ot": "pot",
-    "skada": "skada",
-    "torch": "torch",
-    "skorch": "skorch",
-    "matplotlib": "matplotlib",
-}
-UNWATCHED = {*sys.stdlib_module_names, *LIBRARIES, "bcida_bench", ""}
-ABSENT = "absent"
-#: Marks a version that was read off the disk long after the module had been imported.
-UNSURE = "?"
+from bcida_bench._cache.installed import ABSENT, package_version
+from bcida_bench._cache.installed import LIBRARIES as LIBRARIES
+
 #: A larger file is known by its size and times, so that a cached run need not read it.
 _DIGESTED_BYTES = 1_000_000
-_STANDARD = sysconfig.get_path("stdlib") + os.sep
+_PLACEMENT = re.compile(
+    r".*_THREADS|(MALLOC|KMP|BCIDA_CACHE)_.*|MPLBACKEND|PYTHONHASHSEED|CUDA_VISIBLE_DEVICES"
+)
 
 
 class Fact(NamedTuple):
-    #: "module" (found by name on ``sys.path``), "code" (other Python source) or "file".
+    """That ``subject`` had this ``version``. The kinds, and their subjects:
+
+    - module: the path of Python source that was found by name on ``sys.path``
+    - code: the path of other Python source
+    - file: the path of a file that was read, or looked for
+    - listing: the path of a folder whose names were read
+    - variable: the name of an environment variable; empty for the list of all names
+    - package: the import name of an installed package
+    - setting: a module's variable that had the caller's value; the key covers that
+    - run: none. Nothing watched the computation, so it is good for its own run only
+    """
+
     kind: str
-    path: str
+    subject: str
     version: str
-    #: The name under which it was imported.
+    #: The name under which a module was imported; or the installed package that read the subject.
     name: str = ""
+    #: False for what was merely in the process, and may belong to another method.
+    is_used: bool = True
+
+    @classmethod
+    def parsed(cls, kind: Any, subject: Any, version: Any, name: Any, is_used: Any) -> Fact:
+        """From a header that may be damaged."""
+        if kind not in ("module", "code", "setting", *_PROBES):
+            raise ValueError(kind)
+        return cls(kind, str(subject), str(version), str(name), bool(is_used))
 
     @property
     def is_code(self) -> bool:
-        return self.kind != "file"
+        return self.kind in ("module", "code")
+
+    @property
+    def topic(self) -> tuple[str, str]:
+        """Equal for facts that can contradict each other."""
+        return "file" if self.is_code else self.kind, self.subject
 
 
-class Trace:
-    """What a module or a computation has loaded: files, and other modules with their traces."""
-
-    def __init__(self, facts: Iterable[Fact] = ()) -> None:
-        self.own = set(facts)
-        self.links: set[Trace] = set()
-
-    def facts(self) -> set[Fact]:
-        seen, pending = {self}, [self]
-        while pending:
-            new = pending.pop().links - seen
-            seen |= new
-            pending += new
-        return {fact for trace in seen for fact in tuple(trace.own) if not _is_scratch(fact)}
-
-
-#: The computations under way, outermost first.
-recordings: list[Trace] = []
-#: Files that watched code has written itself.
+#: The facts of the computations under way, outermost first.
+recordings: list[set[Fact]] = []
+#: Files and folders that watched code has made itself.
 written: set[str] = set()
 
 
 @contextlib.contextmanager
-def recording(facts: Iterable[Fact] = ()) -> Iterator[Trace]:
-    """Entries that are read inside add their facts to the trace; those written carry them all."""
-    trace = Trace(facts)
-    recordings.append(trace)
+def recording(facts: Iterable[Fact] = ()) -> Iterator[set[Fact]]:
+    """Entries that are read inside add their facts to the set; those written carry them all."""
+    recordings.append(set(facts))
     try:
-        yield trace
+        yield recordings[-1]
     finally:
-        recordings.remove(trace)
+        recordings.pop()
+
+
+def note(facts: Iterable[Fact]) -> None:
+    """The computations under way depend on these."""
+    for fact in facts:
+        for each in recordings:
+            each.add(fact)
+
+
+def inputs(facts: Iterable[Fact]) -> set[Fact]:
+    """Without a method's own checkpoints and temporary files."""
+
+    def is_scratch(fact: Fact) -> bool:
+        if fact.kind not in ("file", "listing"):
+            return False
+        has_gone = fact.version != ABSENT and not Path(fact.subject).exists()
+        return has_gone or (fact.kind == "file" and fact.subject in written)
+
+    return {fact for fact in tuple(facts) if not is_scratch(fact)}
 
 
 class Versions:
-    """The version of each file that counts: a given one, or else the first that is seen."""
+    """The version of each thing that counts: a given one, or else the first that is seen."""
 
-    def __init__(self, given: Mapping[str, str] | None = None) -> None:
-        self.known = dict(given or {})
+    def __init__(self, given: Iterable[Fact] = ()) -> None:
+        self._known = {fact.topic: fact.version for fact in given}
         self._is_shadowed = functools.cache(_is_shadowed)
 
     def hold(self, facts: Iterable[Fact]) -> bool:
-        """Whether computing afresh would load the same."""
+        """Whether computing afresh would use the same."""
         for fact in facts:
-            if fact.path not in self.known:
-                self.known[fact.path] = version_of(fact.path)
-            if self.known[fact.path] != fact.version or self._is_shadowed(fact):
+            if fact.kind == "setting":
+                continue
+            self.learn([fact])
+            if self._known[fact.topic] != fact.version or self._is_shadowed(fact):
                 return False
         return True
 
+    def learn(self, facts: Iterable[Fact]) -> None:
+        """Look at the subjects of these facts, unless their versions are known."""
+        for fact in facts:
+            if fact.topic not in self._known:
+                self._known[fact.topic] = present_version(fact)
+
     def contradicted(self, facts: Iterable[Fact]) -> list[Fact]:
         """Those that name another version than the one that counts."""
-        plain = [fact._replace(version=fact.version.removeprefix(UNSURE)) for fact in facts]
-        return [f for f in sorted(plain) if self.known.setdefault(f.path, f.version) != f.version]
+        return [f for f in sorted(facts) if self._known.setdefault(f.topic, f.version) != f.version]
+
+
+def present_version(fact: Fact) -> str:
+    return _PROBES[fact.topic[0]](fact.subject)
 
 
 def version_of(path: str) -> str:
-    """For an installed file, this changes whenever its package is installed anew."""
     try:
         status = Path(path).stat()
         if not stat.S_ISREG(status.st_mode):
-            return ABSENT
-        if not is_installed(path) and (path.endswith(".py") or status.st_size <= _DIGESTED_BYTES):
-            return text_digest(read(path))
+            return "no plain file"
+        if path.endswith(".py") or status.st_size <= _DIGESTED_BYTES:
+            return text_digest(Path(path).read_bytes())
     except (OSError, ValueError):
         return ABSENT
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
 
 
-def read(path: str) -> bytes:
-    return Path(path).read_bytes()
+def listing_version(folder: str) -> str:
+    try:
+        return names_digest(path.name for path in Path(folder).iterdir())
+    except (OSError, ValueError):
+        return ABSENT
+
+
+def variable_version(name: str, environment: dict[str, str] | None = None) -> str:
+    """A digest, since the value may be a secret."""
+    variables = os.environ if environment is None else environment
+    if not name:
+        return names_digest(filter(may_matter, variables))
+    return text_digest(os.fsencode(variables[name])) if name in variables else ABSENT
+
+
+def may_matter(variable: str) -> bool:
+    """Whether it is not one of those that say where and on what a worker computes."""
+    return _PLACEMENT.fullmatch(variable) is None
+
+
+def names_digest(names: Iterable[str]) -> str:
+    return text_digest(os.fsencode("\0".join(sorted(set(names) - {"__pycache__"}))))
 
 
 def text_digest(text: bytes) -> str:
@@ -132,18 +173,13 @@ def text_digest(text: bytes) -> str:
     return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()
 
 
-@functools.lru_cache(maxsize=20_000)
-def is_installed(path: str) -> bool:
-    """Whether it belongs to Python or to a package that pip has copied into place."""
-    folders = path.split(os.sep)  # noqa: PTH206 (this is asked at every import)
-    return "site-packages" in folders or "dist-packages" in folders or path.startswith(_STANDARD)
-
-
-def _is_scratch(fact: Fact) -> bool:
-    """A method's own checkpoints and temporary files are no input."""
-    if fact.is_code or is_installed(fact.path):
-        return False
-    return fact.path in written or (fact.version != ABSENT and not Path(fact.path).exists())
+_PROBES: dict[str, Callable[[str], str]] = {
+    "file": version_of,
+    "listing": listing_version,
+    "variable": variable_version,
+    "package": package_version,
+    "run": lambda _: ABSENT,
+}
 
 
 def _is_shadowed(fact: Fact) -> bool:
@@ -152,4 +188,4 @@ def _is_shadowed(fact: Fact) -> bool:
         spec = importlib.util.find_spec(fact.name) if fact.kind == "module" else None
     except (ImportError, ValueError):
         return False
-    return spec is not None and os.path.abspath(spec.origin or "") != fact.path  # noqa: PTH100
+    return spec is not None and os.path.abspath(spec.origin or "") != fact.subject  # noqa: PTH100

@@ -7,7 +7,6 @@ the same kind of cache, as it does locally. No shared file system is needed.
 from __future__ import annotations
 
 import contextlib
-import sys
 import time
 import uuid
 from collections import Counter, deque
@@ -17,10 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from bcida_bench._cache.entries import Cache, CacheMissError
-from bcida_bench._cache.portable_code import pickled
-from bcida_bench._cache.provenance import Fact, is_installed, version_of
+from bcida_bench._cache.installed import ABSENT, is_installed
+from bcida_bench._cache.provenance import Fact, present_version
 from bcida_bench._cache.source_digests import locate
+from bcida_bench._cache.watched_call import Parcel
 from bcida_bench._contract.errors import InputError, count, one_line
+from bcida_bench._contract.logs import logger
 from bcida_bench._data.loading import Loader
 from bcida_bench._engine.cluster_worker import Expected, Mismatch, Order, serve
 from bcida_bench._engine.job import Job
@@ -71,11 +72,21 @@ def _run(
     ledger: Ledger,
 ) -> Iterator[tuple[int, Any]]:
     session, labels = uuid.uuid4().hex, [method.label for method in methods]
-    expected = {label: Expected.of(label, ledger.codes[label]) for label in set(labels)}
-    keys = [[ledger.pins[1], *job.keys] for job in jobs]
+    codes = ledger.codes
+    checks = {
+        label: Parcel.of(Expected.of(label, codes[label]).difference, codes[label])
+        for label in set(labels)
+    }
     orders = [
-        Order(session, pickled(job).contents, expected[label], needed, runtime.timeout)
-        for job, label, needed in zip(jobs, labels, keys, strict=True)
+        Order(
+            session=session,
+            label=label,
+            job=Parcel.of(job, codes[label]),
+            check=checks[label],
+            keys=[ledger.pins[1], *job.keys],
+            timeout=runtime.timeout,
+        )
+        for job, label in zip(jobs, labels, strict=True)
     ]
     shares = [Task(int, weight=len(j.tests), kind=k) for j, k in zip(jobs, labels, strict=True)]
     dispatch = _Dispatch(client, orders, loader.cache)
@@ -123,15 +134,14 @@ class _Dispatch:
         if self._workers():
             return
         left = count(len(self._unsent) + len(self.pending), "fit")
-        print(
-            f"the cluster has no worker; waiting for one, with {left} to go. Ctrl-C stops, and "
+        logger.warning(
+            "the cluster has no worker; waiting for one, with %s to go. Ctrl-C stops, and "
             "finished work is kept.",
-            file=sys.stderr,
-            flush=True,
+            left,
         )
         while not self._workers():
             time.sleep(_POLL_SECONDS)
-        print("a worker has joined; carrying on", file=sys.stderr, flush=True)
+        logger.info("a worker has joined; carrying on")
 
     def _workers(self) -> int:
         try:
@@ -175,19 +185,25 @@ class _Dispatch:
         if isinstance(answer, Mismatch):
             raise InputError(f"{answer.text}. Finished work is kept.")
         self._losses.clear()
-        yield index, answer if isinstance(answer, Exception) else (answer[0], _local(answer[1]))
+        yield index, answer if isinstance(answer, Exception) else _at_home(*answer)
 
 
-def _local(facts: set[Fact]) -> set[Fact]:
-    """A worker's facts, about this machine's copies of its files."""
+def _at_home(outcomes: Any, facts: set[Fact]) -> tuple[Any, set[Fact]] | CallError:
+    """A worker's answer, with facts about this machine's copies of what it used."""
     found = set()
-    for fact in facts:
-        is_here = Path(fact.path).exists()
-        if fact.is_code:
-            copy = None if is_here or not fact.name else locate(fact.name)
+    for fact in sorted(facts):
+        if fact.kind == "package":
+            found.add(fact._replace(version=present_version(fact)))
+        elif fact.is_code:
+            copy = None if Path(fact.subject).exists() or not fact.name else locate(fact.name)
             if copy is None or not is_installed(str(copy)):
-                found.add(fact._replace(path=str(copy or fact.path)))
-        elif is_here:
-            installed = is_installed(fact.path)
-            found.add(fact._replace(version=version_of(fact.path)) if installed else fact)
-    return found
+                found.add(fact._replace(subject=str(copy or fact.subject)))
+        elif fact.kind == "setting":
+            found.add(fact)
+        elif present_version(fact) != ABSENT and fact.version == ABSENT:
+            return CallError(
+                f"the method looks for {fact.subject}, which this machine has and the worker lacks"
+            )
+        elif fact.kind == "variable" or fact.version == ABSENT or Path(fact.subject).exists():
+            found.add(fact)
+    return outcomes, found

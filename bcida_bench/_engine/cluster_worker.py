@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pickle
 import sys
 import threading
 from dataclasses import dataclass
@@ -13,8 +12,9 @@ from typing import Any
 from bcida_bench._cache.entries import Cache, write_atomically
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.source_digests import core_digest, library_versions
-from bcida_bench._cache.watched_call import Watched
+from bcida_bench._cache.watched_call import Parcel
 from bcida_bench._engine.fitting import job_task
+from bcida_bench._engine.job import Job
 from bcida_bench._workers.pool import IMPORT_SECONDS, Task
 from bcida_bench._workers.process import CallError, Worker
 
@@ -42,7 +42,7 @@ class Expected:
     def of(cls, label: str, codes: list[Code]) -> Expected:
         parts = [(c, c.source_digest if c.is_reference else "", set(c.sources)) for c in codes]
         libraries = {"Python": "{}.{}".format(*sys.version_info), **library_versions()}
-        core = core_digest("_engine", "_data", "_cache", "_registry", "_networks")
+        core = core_digest()
         return cls(label, libraries, core, parts)
 
     def difference(self) -> str:
@@ -54,10 +54,9 @@ class Expected:
         if here.core != self.core:
             return "has another version of bcida-bench"
         for code, source_digest, paths in self.codes:
-            code.load()
             # On a shared disk, the texts that were sent are run whatever the files now hold.
-            is_pinned = bool(paths) and paths == set(code.sources)
-            if source_digest and source_digest != code.source_digest and not is_pinned:
+            is_other = source_digest and source_digest != code.source_digest
+            if is_other and not (paths and paths == set(code.sources)):
                 return f"has another version of the method {self.label}"
         return ""
 
@@ -65,8 +64,10 @@ class Expected:
 @dataclass(frozen=True)
 class Order:
     session: str
-    job: bytes
-    expected: Expected
+    label: str
+    job: Parcel
+    #: Holds ``Expected.difference``.
+    check: Parcel
     #: The keys of the cache entries that come with it. The first holds the source texts.
     keys: list[str]
     timeout: float | None
@@ -85,23 +86,25 @@ def serve(order: Order, *entries: bytes) -> Any:
         if "worker" in state:
             state["worker"].release()
         state.update(session=order.session, worker=Worker(), checked=set())
-    watched, label = partial(Watched, pins=(cache, order.keys[0])), order.expected.label
+    pins, label = (cache, order.keys[0]), order.label
     if label not in state["checked"]:
-        answer = state["worker"].call(watched(order.expected.difference), IMPORT_SECONDS)
+        answer = state["worker"].call(partial(order.check.open, pins), IMPORT_SECONDS)
         if isinstance(answer, Exception):
             return Mismatch(f"worker {dask_worker.address} lacks the method {label}: {answer}")
         if answer[0]:
             return Mismatch(f"worker {dask_worker.address} {answer[0]}")
         state["checked"].add(label)
-    call, warm_up = (watched(partial(_do, step, order.job, cache)) for step in ("call", "warm_up"))
+    call, warm_up = (
+        partial(order.job.open, pins, use=partial(_do, step, cache)) for step in ("call", "warm_up")
+    )
     answer = Task(call, order.timeout, warm_up).run_on(state["worker"])
     if isinstance(answer, CallError) and "ModuleNotFoundError" in str(answer):
         return CallError(f"worker {dask_worker.address} lacks a module: {answer}", answer.traceback)
     return answer
 
 
-def _do(step: str, job: bytes, cache: Cache) -> Any:
-    return getattr(job_task(pickle.loads(job), cache, None), step)()
+def _do(step: str, cache: Cache, job: Job) -> Any:
+    return getattr(job_task(job, cache, None), step)()
 
 
 def _holds(path: Path, entry: bytes) -> bool:

@@ -61,9 +61,9 @@ class _Execution:
     def outcomes(self) -> dict[str, Outcome]:
         waiting = {cell.key: cell for cell in self.agenda.cells if cell.job is not None}
         for key in waiting if self.in_workers else ():
-            with contextlib.suppress(CacheMissError), recording() as trace:
+            with contextlib.suppress(CacheMissError), recording() as facts:
                 outcome = Outcome.recall(self.cache, key)
-                if self.ledger.accepts(key, trace.own):
+                if self.ledger.accepts(key, facts):
                     self.done[key] = outcome
         for _ in range(_ROUNDS):
             if cells := [cell for key, cell in waiting.items() if key not in self.done]:
@@ -73,7 +73,11 @@ class _Execution:
                 self._fit([cell for cell in cells if cell.key not in self.done])
         if len(self.done) < len(waiting):
             raise StorageError(f"entries keep vanishing from the cache in {self.cache.root}")
-        return self.done
+        remarks = self.ledger.remarks()
+        return {
+            key: replace(outcome, warnings=[*remarks[key], *outcome.warnings])
+            for key, outcome in self.done.items()
+        }
 
     def _staff(self, cells: list[Cell]) -> None:
         """Set the number of workers for these cells."""
@@ -93,8 +97,10 @@ class _Execution:
         tasks = []
         for key, extraction in work:
             store = partial(extraction.store, self.cache, key)
-            task = Task(store, self.runtime.timeout, extraction.warm_up)
-            tasks.append(self._watched(task, [extraction.function] if extraction.function else []))
+            codes = [extraction.function] if extraction.function else []
+            kind = extraction.function and extraction.function.key
+            task = Task(store, self.runtime.timeout, extraction.warm_up, kind=kind)
+            tasks.append(self._watched(task, codes))
         broken = {}
         for index, answer in self.loader.pool.run(tasks, "features"):
             if isinstance(answer, StorageError):
@@ -131,7 +137,7 @@ class _Execution:
         return self.loader.pool.run(tasks, "folds")
 
     def _watched(self, task: Task, codes: Sequence[Code]) -> Task:
-        watched = partial(Watched, codes=codes, pins=self.ledger.pins)
+        watched = partial(Watched, codes=codes, pins=self.ledger.pins, run=self.ledger.run)
         warm_up = task.warm_up and watched(task.warm_up)
         return replace(task, call=watched(task.call), warm_up=warm_up)
 
@@ -139,7 +145,7 @@ class _Execution:
         """Stores an outcome, unless it comes from other code than the rest of the run."""
         if outcome.failure:
             return outcome
-        failure, warnings = self.ledger.objections(cell.key, facts, self.in_workers)
+        failure, warnings = self.ledger.objections(cell.key, facts)
         if failure:
             return Outcome(failure=failure)
         if self.in_workers:

@@ -3,26 +3,40 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
-from importlib.metadata import entry_points
+import time
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
-from bcida_bench._cache.entries import Cache, digest
+from bcida_bench._cache.entries import Cache
+from bcida_bench._cache.installed import editable
+from bcida_bench._cache.pinned import Pins, facts_of, pin
 from bcida_bench._cache.portable_code import Code
-from bcida_bench._cache.provenance import UNSURE, Fact, Versions, text_digest
-from bcida_bench._cache.watched_call import Pins, pin
+from bcida_bench._cache.provenance import Fact, Versions
+from bcida_bench._cache.session import is_outdated
+from bcida_bench._cache.watched_call import run_fact
 from bcida_bench._engine.cells import Cell
+from bcida_bench._engine.ingredients import with_ingredients
 from bcida_bench._registry.method import Method
 from bcida_bench._runs.record import MethodRecord
 
 
 class Ledger:
     def __init__(self, cells: Sequence[Cell], cache: Cache) -> None:
-        self._cells, self._cache = [cell for cell in cells if cell.job is not None], cache
-        methods = {cell.method.label: cell.method for cell in self._cells}
-        self.codes = {label: codes_of(method) for label, method in methods.items()}
-        self._sources = _sources(code for codes in self.codes.values() for code in codes)
-        self.versions = Versions({path: text_digest(t) for path, t in self._sources.items()})
+        self._cache, self._started = cache, time.time()
+        #: The cells' keys, by their method's label.
+        self._keys: dict[str, set[str]] = defaultdict(set)
+        self.codes: dict[str, list[Code]] = {}
+        for cell in cells:
+            if cell.job is not None:
+                self._keys[cell.method.label].add(cell.key)
+                if cell.method.label not in self.codes:
+                    self.codes[cell.method.label] = codes_of(cell.method)
+        codes = [code for codes in self.codes.values() for code in codes]
+        self._sources = {path: text for code in codes for path, text in code.sources.items()}
+        #: Marks what is computed where nothing watches.
+        self.run = run_fact()
+        self.versions = Versions([self.run, *facts_of(self._sources)])
         self._facts: dict[str, frozenset[Fact]] = {}
         self._distinct: dict[frozenset[Fact], frozenset[Fact]] = {}
 
@@ -37,38 +51,49 @@ class Ledger:
         self._keep(key, facts)
         return True
 
-    def objections(self, key: str, facts: set[Fact], in_workers: bool) -> tuple[str, list[str]]:
+    def objections(self, key: str, facts: set[Fact]) -> tuple[str, list[str]]:
         """Why a new outcome with these facts cannot stand, if so; and warnings."""
         warnings = []
+        # A variable is compared with this process's, and not only with the earlier folds'.
+        self.versions.learn(fact for fact in facts if fact.kind == "variable")
         for fact in self.versions.contradicted(facts):
-            name = Path(fact.path).name
-            if not fact.is_code:
-                warnings.append(f"{name} changed while it was in use, so folds may differ by that")
-            elif in_workers:
+            name = Path(fact.subject).name
+            if fact.is_code:
                 return f"{name} is not as it was earlier in the run; repeat the command", []
-            else:
-                warnings.append(
-                    f"{name} has changed since this process imported it, and jobs=0 ran the old "
-                    "code. Restart Python, or use jobs=1"
-                )
+            if fact.kind == "file":
+                warnings.append(f"{name} changed while it was in use, so folds may differ by that")
+            elif fact.kind == "variable" and fact.subject:
+                warnings.append(f"the method reads {fact.subject}, and a worker has another value")
         self._keep(key, facts)
         return "", warnings
 
-    def record(self, method: Method) -> MethodRecord:
-        """Its code digest also covers the user's files that ran though no import names them.
+    def remarks(self) -> dict[str, list[str]]:
+        """For each cell's key, how the caller's modules differ from their files."""
+        found: dict[str, list[str]] = defaultdict(list)
+        for label, codes in self.codes.items():
+            loaded = editable(name for code in codes for name in code.modules)
+            remarks = [
+                f"{Path(path).name} has changed since this session imported it. Workers run the "
+                "file as it is now, and jobs=0 the old code: reload the module"
+                for name, path in sorted(loaded.items())
+                if is_outdated(name)
+            ]
+            if settings := sorted({f.subject for f in self._used(label) if f.kind == "setting"}):
+                remarks.append(
+                    f"{', '.join(settings)} ran as set in this session, and not as in the file. "
+                    "If you edited the file, reload the module"
+                )
+            found.update(dict.fromkeys(self._keys[label], remarks))
+        return found
 
-        Those of plugins are left out, since they are seen only in an editable install.
-        """
-        record = method.record()
-        keys = {cell.key for cell in self._cells if cell.method.label == method.label}
-        facts = set[Fact]().union(*{self._facts[key] for key in keys & self._facts.keys()})
-        named = _sources(self.codes.get(method.label, [])[:-1])
-        others = [fact for fact in facts if _is_source(fact) and fact.path not in named]
-        plugins = _plugin_packages() if others else set()
-        if ran := {f.version for f in others if f.name.partition(".")[0] not in plugins}:
-            versions = sorted({version.removeprefix(UNSURE) for version in ran})
-            record["code_digest"] = digest(record["code_digest"], versions)
-        return record
+    def record(self, method: Method) -> MethodRecord:
+        """Its record, with what it turned out to use."""
+        codes, facts = self.codes.get(method.label, []), self._used(method.label)
+        return with_ingredients(method.record(), codes[:-1], facts, self._started)
+
+    def _used(self, label: str) -> set[Fact]:
+        sets = {self._facts[key] for key in self._keys[label] & self._facts.keys()}
+        return {fact for facts in sets for fact in facts if fact.is_used}
 
     def _keep(self, key: str, facts: set[Fact]) -> None:
         frozen = frozenset(facts)
@@ -79,15 +104,3 @@ def codes_of(method: Method) -> list[Code]:
     """All that a method consists of. Its parameters come last."""
     settings = Code({"params": dict(method.recipe.params), "grid": method.grid})
     return [*method.recipe.codes, *([method.features] if method.features else []), settings]
-
-
-def _sources(codes: Iterable[Code]) -> dict[str, bytes]:
-    return {path: text for code in codes for path, text in code.sources.items()}
-
-
-def _is_source(fact: Fact) -> bool:
-    return fact.is_code and fact.path.endswith(".py")
-
-
-def _plugin_packages() -> set[str]:
-    return {point.module.partition(".")[0] for point in entry_points(group="bcida_bench")}

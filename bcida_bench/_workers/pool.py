@@ -49,9 +49,7 @@ class Pool:
         self._workers: list[Worker] = []
         self._threads: list[threading.Thread] = []
 
-    def run(
-        self, tasks: Sequence[Task], title: str, meanwhile: None = None
-    ) -> Iterator[tuple[int, Any]]:
+    def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[int, Any]]:
         """Each task's position and answer (see ``attempt``), as they finish."""
         if tasks:
             answers = self._in_workers(tasks) if self.jobs else _in_process(tasks)

@@ -25,6 +25,7 @@ from bcida_bench._contract.errors import InputError, one_line
 from bcida_bench._workers.child import Child
 
 TIMED_OUT = "timed out"
+_IMPORTING = ", in <module>\n"
 _LENGTH = struct.Struct("<Q")
 _BOOT = (
     "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
@@ -80,10 +81,20 @@ class Worker:
     def __init__(self) -> None:
         self._child: Child | None = None
         self._closed = False
+        self._has_served = False
         self._lock = threading.Lock()
 
     def call(self, call: Callable[[], Any], timeout: float | None = None) -> Any:
         """As ``attempt``, in the worker's process. ``renew_timeout`` there restarts the clock."""
+        answer = self._call(call, timeout)
+        # A worker imports a user's module anew for each method, and a few cannot bear that.
+        if self._has_served and isinstance(answer, CallError) and _IMPORTING in answer.traceback:
+            self._end()
+            answer = self._call(call, timeout)
+        self._has_served |= not isinstance(answer, Exception)
+        return answer
+
+    def _call(self, call: Callable[[], Any], timeout: float | None) -> Any:
         import cloudpickle
 
         message = attempt(lambda: pickle.dumps((sys.path, cloudpickle.dumps(call))))
@@ -123,17 +134,19 @@ class Worker:
     def release(self) -> None:
         """Close, and free the pipes. No call may be in progress."""
         self.close()
-        if self._child is not None:
-            self._child.reap()
-            self._child = None
+        self._end()
+
+    def _end(self) -> None:
+        child, self._child, self._has_served = self._child, None, False
+        if child is not None:
+            child.reap()
 
     def _running(self) -> Child | None:
         with self._lock:
             if self._closed:
                 return None
             if self._child is not None and self._child.has_ended():
-                self._child.reap()
-                self._child = None
+                self._end()
             if self._child is None:
                 self._child = Child(
                     [sys.executable, "-c", _BOOT, json.dumps([*map(str, sys.path)])],

@@ -63,7 +63,7 @@ def showing(title: str, estimate: Estimate) -> Iterator[None]:
             period = _LOG_SECONDS
 
             def show() -> None:
-                print(f"{title}: {estimate}", file=sys.stderr, flush=True)
+                print(f"{title}: {estimate}", file=sys.stderr, flush=True)  # in the bar's place
 
         stop = threading.Event()
 

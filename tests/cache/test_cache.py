@@ -11,11 +11,12 @@ import pytest
 import bcida_bench._cache.source_digests
 from bcida_bench import Preprocessing
 from bcida_bench._cache.entries import Cache, CacheMissError
-from bcida_bench._engine.runtime import Runtime
 from bcida_bench._workers import pool
 from plugin_files import add_plugin, method_plugin
 from quick_workers import quick_workers  # noqa: F401
 from synthetic import run, write_folder
+
+pytestmark = pytest.mark.slow
 
 COUNTED = """
 import numpy as np
@@ -48,20 +49,19 @@ spec = MethodSpec("counted", Counted, features=power)
 
 
 @pytest.fixture
-def work(monkeypatch):
-    """Counts the tasks of each stage. They run in this process, with folds cached as in workers."""
-    counts = {}
+def work(monkeypatch, quick_workers):  # noqa: F811
+    """Counts the tasks of each stage of a run in a worker."""
+    counts, run_tasks = {}, pool.Pool.run
 
-    def counted(self, tasks, title="", meanwhile=None):
+    def counted(self, tasks, title, **options):
         counts[title] = counts.get(title, 0) + len(tasks)
-        return ((index, pool.attempt(task.call)) for index, task in enumerate(tasks))
+        return run_tasks(self, tasks, title, **options)
 
     monkeypatch.setattr(pool.Pool, "run", counted)
-    monkeypatch.setattr(Runtime, "processes", 1)
 
     def measure(*arguments, **options):
         counts.clear()
-        measure.results = run(*arguments, **options)
+        measure.results = run(*arguments, **{"jobs": 1, **options})
         assert set(measure.results.scores.status) == {"ok"}, set(measure.results.scores.reason)
         return tuple(counts.get(stage, 0) for stage in ("loading", "features", "folds"))
 
@@ -132,11 +132,7 @@ def test_a_new_file_is_seen_and_a_copy_of_the_data_shares_its_folds(work, data, 
 def test_another_version_of_a_library_computes_afresh(work, data, monkeypatch):
     work(data, "mdm")
     monkeypatch.setitem(bcida_bench._cache.source_digests.library_versions(), "scipy", "99")
-    bcida_bench._cache.source_digests.core_key.cache_clear()
-    try:
-        assert work(data, "mdm") == (3, 3, 3)
-    finally:
-        bcida_bench._cache.source_digests.core_key.cache_clear()
+    assert work(data, "mdm") == (3, 3, 3)
 
 
 CONSTANT = """

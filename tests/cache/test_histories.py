@@ -105,6 +105,7 @@ ACTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_workers")
 @pytest.mark.parametrize("seed", range(2))
 def test_a_run_gives_what_an_empty_cache_gives(seed, tmp_path, monkeypatch):

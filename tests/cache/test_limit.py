@@ -56,16 +56,17 @@ def test_a_run_that_was_killed_protects_nothing():
 
 
 def test_a_run_larger_than_the_limit_gives_the_same_and_says_so(
-    tmp_path, monkeypatch, capsys, cache_dir
+    tmp_path, monkeypatch, caplog, cache_dir
 ):
     data = write_folder(tmp_path / "data", effect=1.1)
     monkeypatch.setenv("BCIDA_CACHE_LIMIT", "100kB")
     cramped = run(data, "mdm")
-    assert "needs more than the cache's limit of 0.1 MB" in capsys.readouterr().err
+    assert "needs more than the cache's limit of 0.1 MB" in caplog.text
     assert 0 < sum(path.stat().st_size for path in cache_dir.glob("*/*/*")) <= 100_000
     monkeypatch.delenv("BCIDA_CACHE_LIMIT")
+    caplog.clear()
     pd.testing.assert_frame_equal(run(data, "mdm").predictions, cramped.predictions)
-    assert not capsys.readouterr().err
+    assert not caplog.text
 
 
 def test_the_command_trims(cli, monkeypatch):

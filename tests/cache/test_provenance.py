@@ -14,7 +14,7 @@ from plugin_files import add_plugin, method_plugin
 from quick_workers import quick_workers  # noqa: F401
 from synthetic import run, write_folder
 
-pytestmark = pytest.mark.usefixtures("quick_workers")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_workers")]
 ONES, TWOS = {"1" * 8}, {"2" * 8}
 
 

@@ -42,7 +42,7 @@ def test_large_data_is_judged_by_two_subjects(dry_run, monkeypatch, cache_dir):
     assert counts == [(6, 0, 0)]
     assert "Estimated from the first subjects" in done.stdout
     assert "folds=3" in done.stdout
-    assert len(list(cache_dir.rglob("trials/*"))) == 2
+    assert len(list(cache_dir.rglob("index/*"))) == 2
     trials, covariances = 4 * 24 * 4 * 100 * 8, 6 * 24 * 4 * 4 * 8
     assert f"about {(trials + covariances) / 1e3:.0f} kB more" in done.stdout
 
@@ -68,7 +68,7 @@ def test_a_disk_that_is_too_small_is_found_after_the_first_subject(monkeypatch, 
     monkeypatch.setattr("bcida_bench._data.room.free_disk", lambda folder: 100_000)
     with pytest.raises(InputError, match="Set BCIDA_CACHE_DIR"):
         run(synthetic_dataset(), "mdm")
-    assert len(list(cache_dir.rglob("trials/*"))) == 1
+    assert sum(path.stat().st_size > 50_000 for path in cache_dir.rglob("trials/*")) == 1
 
 
 @pytest.mark.parametrize("method", ["xdawn-ts-lr", "mdm"])

@@ -9,11 +9,13 @@ import time
 
 import pandas as pd
 import pytest
-from distributed import Client
 
 from bcida_bench import InputError, Results
 from plugin_files import add_plugin, method_plugin
 from synthetic import run, without_times, write_folder
+
+Client = pytest.importorskip("distributed").Client
+pytestmark = pytest.mark.slow
 
 #: The first fit to find the fuse kills the Dask worker that it runs under.
 SABOTEUR = """
@@ -127,12 +129,12 @@ def test_a_run_waits_when_the_last_worker_dies_and_checks_the_next(
     (tmp_path / "old/scipy-0.9.dist-info/METADATA").write_text("Name: scipy\nVersion: 0.9\n")
     relief = [{"PYTHONPATH": str(tmp_path / "old")}, {}]
 
-    def hear(text, **_):
-        said.append(text)
+    def hear(text, *details):
+        said.append(text % details)
         if "waiting for one" in text:
             cluster.add_worker(**relief.pop(0))
 
-    monkeypatch.setattr("bcida_bench._engine.cluster.print", hear, raising=False)
+    monkeypatch.setattr("bcida_bench._engine.cluster.logger.warning", hear)
     for address in list(client.nthreads())[1:]:
         client.retire_workers([address], close_workers=True)
     fuse.touch()

@@ -11,6 +11,9 @@ _PRELOADED = [
     __name__,
     "scipy.signal",
     "sklearn.dummy",
+    "sklearn.discriminant_analysis",
+    "sklearn.linear_model",
+    "sklearn.pipeline",
     "cloudpickle",
     "bcida_bench._checks.apart",
     "bcida_bench._engine.execution",
@@ -50,6 +53,7 @@ class _Fork:
 
 
 def _serve(requests, replies, environment):
+    os.environ.clear()
     os.environ.update(environment)
     os.dup2(requests.fileno(), 0)
     os.dup2(replies.fileno(), 1)

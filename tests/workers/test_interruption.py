@@ -20,11 +20,17 @@ import os, pathlib, time
 import numpy as np
 from bcida_bench import MethodSpec
 
+def is_stalled():
+    try:
+        return os.stat("stall")  # which, unlike os.path.exists, makes the file no input
+    except FileNotFoundError:
+        return False
+
 class Nearest:
     def fit(self, X, y, subjects=None):
         with open("fits", "a") as log:
             log.write("".join(sorted(set(subjects))) + "\\n")
-        while os.path.exists("stall") and "3" not in subjects:
+        while is_stalled() and "3" not in subjects:
             time.sleep(0.05)
         self.classes_ = np.unique(y)
         self.means_ = np.array([X[y == c].mean(axis=0) for c in self.classes_])
