@@ -1,21 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST := .venv-newest
+PYTEST := -m pytest -n auto --dist loadfile
 
-# What most changes can break. It starts few processes, and needs no browser and no network training.
-QUICK := tests/test_*.py tests/checks tests/datasets/local tests/docs tests/registry tests/runs \
-	tests/engine/test_evaluations.py tests/engine/test_leakage.py tests/plugins/test_numerics.py \
-	tests/report/test_text.py tests/stats/test_statistics.py
-
-.PHONY: demo test quick lint site benchmark
+.PHONY: demo test quick newest lint site benchmark
 
 demo: .venv/.ready
 	$(BIN)/bcida-bench compare
 
 test: .venv/.ready
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/python $(PYTEST)
 
 quick: .venv/.ready
-	$(BIN)/pytest -n auto --dist loadfile $(QUICK)
+	$(BIN)/python $(PYTEST) -m "not slow"
+
+# The quick tests again, as a user with today's Python and no PyTorch would meet the code.
+newest: $(NEWEST)/.ready
+	$(NEWEST)/bin/actionlint
+	$(NEWEST)/bin/python $(PYTEST) -m "not slow" --deprecations-are-errors
 
 lint: .venv/.ready
 	$(BIN)/ruff check .
@@ -28,6 +30,10 @@ site: .venv/.ready
 
 benchmark: .venv/.ready
 	$(BIN)/python benchmarks/run.py
+
+$(NEWEST)/.ready: pyproject.toml .ci/newest-python
+	bash .ci/newest-python $(NEWEST)
+	touch $@
 
 .venv/.ready: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'

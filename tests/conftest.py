@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from deprecations import caused_by_us
 from file_server import no_internet  # noqa: F401
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -17,6 +18,24 @@ os.environ["MPLBACKEND"] = "Agg"
 ROOT = Path(__file__).resolve().parent.parent
 if (ROOT.parent / "shared" / "data").is_dir():
     os.environ.setdefault("BCIDA_DATA_DIR", str(ROOT.parent / "shared" / "data"))
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--deprecations-are-errors",
+        action="store_true",
+        help="fail a test in which our own call makes a library warn of a deprecation",
+    )
+
+
+@pytest.fixture(autouse=True)
+def no_deprecations(request):
+    if not request.config.getoption("--deprecations-are-errors"):
+        yield
+        return
+    with caused_by_us() as found:
+        yield
+    assert not found, "\n".join(dict.fromkeys(found))
 
 
 @pytest.fixture(scope="session", autouse=True)
