@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +17,6 @@ from bcida_bench._data.covariance import covariances
 from bcida_bench._data.features import Extraction
 from bcida_bench._data.layout import Layout
 from bcida_bench._data.loading import DomainInfo, Loader
-from bcida_bench._data.noise import Noise
 from bcida_bench._data.overlaps import Overlap, overlaps_between
 from bcida_bench._data.stimuli import stimulus_warnings
 from bcida_bench._workers.pool import Pool
@@ -76,11 +74,10 @@ class Collection:
         self,
         domain: DomainInfo,
         function: Code | None,
-        noise: Noise | None = None,
         disturbance: Code | None = None,
     ) -> Extraction | None:
         """``None`` when the cached trials are themselves what is wanted."""
-        adjustment = replace(self.layout.adjustments[domain], noise=noise)
+        adjustment = self.layout.adjustments[domain]
         if function is None and disturbance is None and adjustment.is_idle(domain):
             return None
         return Extraction(domain.key, adjustment, self.context, function, disturbance)

@@ -32,7 +32,6 @@ class DomainInfo:
     amplitude: float
     #: Identifies the signals, and survives the rounding differences between machines.
     fingerprint: str
-    trial_prints: list[str]
     files: list[str]
     notes: list[str]
     warnings: list[str]

@@ -15,7 +15,6 @@ from bcida_bench._data.covariance import covariances
 from bcida_bench._data.domain_info import DomainInfo
 from bcida_bench._data.filtering import resample, resampled_length
 from bcida_bench._data.interpolation import describe_interpolation, interpolated, weights
-from bcida_bench._data.noise import Noise
 
 #: Amplitudes differ severalfold between people; a hundredfold is another unit.
 _OTHER_UNIT = 100
@@ -33,13 +32,8 @@ class Adjustment:
     new_sfreq: float | None
     start: int
     n_times: int
-    noise: Noise | None = None
 
     def apply(self, X: np.ndarray) -> np.ndarray:
-        X = self._shaped(X)
-        return X if self.noise is None else self.noise.replacing(X, self.new_sfreq)
-
-    def _shaped(self, X: np.ndarray) -> np.ndarray:
         if not set(self.new_ch_names) <= set(self.ch_names):
             X = interpolated(X, self.ch_names, self.new_ch_names, are_covariances=not self.sfreq)
         elif self.new_ch_names != self.ch_names:

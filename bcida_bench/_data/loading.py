@@ -20,14 +20,21 @@ from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._data.conditioning import amplitude, channel_names, condition
 from bcida_bench._data.domain_info import DomainInfo, origins_of, place
 from bcida_bench._data.downloads import download
-from bcida_bench._data.fingerprints import fingerprint, trial_prints
+from bcida_bench._data.fingerprints import fingerprint
 from bcida_bench._data.load_request import LoadRequest
 from bcida_bench._data.marks import marks_of, place_by_marks
 from bcida_bench._data.room import check_disk
 from bcida_bench._data.stimuli import band_holding
 from bcida_bench._workers.pool import Pool, Task
 
-__all__ = ["DomainInfo", "LoadRequest", "Loader", "chosen_subjects", "loaded_domains", "store_domain"]
+__all__ = [
+    "DomainInfo",
+    "LoadRequest",
+    "Loader",
+    "chosen_subjects",
+    "loaded_domains",
+    "store_domain",
+]
 
 
 class Loader:
@@ -205,7 +212,6 @@ def store_domain(request: LoadRequest, domain: Domain, cache: Cache, where: str)
         "n_times": trials.X.shape[2],
         "amplitude": amplitude(variances) if len(variances) else 0.0,
         "fingerprint": fingerprint(trials, variances),
-        "trial_prints": trial_prints(trials),
         "files": files,
         "notes": list(trials.notes),
         "warnings": list(trials.warnings),
