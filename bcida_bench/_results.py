@@ -22,21 +22,60 @@ if TYPE_CHECKING:
 class Results(RunTables):
     """The tables of a run, as in its folder. ``print`` and notebooks show its summary.
 
-    Attributes
+    ``compare`` returns one, and ``Results.load`` opens one.
+
+    Parameters
     ----------
-    scores : one row per fold, method and seed.
-    predictions : one row per test trial of each fold that has scores.
-    labels : the true class of each test trial.
-    run : the contents of ``run.json``.
+    scores : pandas.DataFrame
+        One row per fold, method and seed.
+    predictions : pandas.DataFrame
+        One row per test trial of each fold that has scores.
+    labels : pandas.DataFrame
+        The true class of each test trial.
+    run : dict
+        The contents of ``run.json``.
+    audit : pandas.DataFrame, optional
+        The contents of ``audit.csv``; empty unless the run was audited.
+
+    Examples
+    --------
+    >>> from bcida_bench import Results, compare
+    >>> options = {"evaluation": "cross-subject", "jobs": 0, "progress": False}
+    >>> results = compare("simulated-tiny", "mdm", **options)
+    >>> results.summary()[["method", "n_subjects", "status"]]
+      method  n_subjects status
+    0    mdm           3     ok
+    >>> results.save("my-run")
+    >>> len(Results.load("my-run").scores) == len(results.scores)
+    True
     """
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Results:
-        """Open a run folder."""
+        """Open a run folder, of this release or an earlier one.
+
+        Parameters
+        ----------
+        folder : str or path
+            What ``compare --out`` or ``save`` wrote.
+
+        Returns
+        -------
+        Results
+            Its tables. The scores are checked against the predictions.
+        """
         return cls(**vars(open_run(Path(folder).expanduser())))
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a run folder, report included. A different run is only replaced on request."""
+        """Write a run folder, report included.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be.
+        overwrite : bool
+            Replace a different run that is there, which is otherwise refused.
+        """
         folder = Path(folder).expanduser()
         with claimed(folder):
             check_destination(folder, self.run["settings"], overwrite)
@@ -53,8 +92,16 @@ class Results(RunTables):
           trials. Each has a 95 % interval, in the columns that end in ``_low`` and ``_high``.
         - ``effect_size``, ``p_value`` and ``n_harmed`` describe the gain. P-values are corrected
           within the board, and missing with fewer than six subjects.
+        - ``study_p_value``: the gain's, corrected for all boards too. The verdict rests on it, and
+          on ``gain_over_alignment_study_p_value``.
         - ``tied_with_best``: whether no other method is significantly above it.
         - ``seconds``: the mean time of a fold.
+        - ``developed_here``: whether scores of this data were looked at in its design.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the board's keys, ``method`` and the columns above.
         """
         from bcida_bench._stats.summary import summarise
 
@@ -65,11 +112,22 @@ class Results(RunTables):
 
         MOABB knows no protocols, so if a dataset was run under several, each becomes a dataset of
         its own. A method is left out wherever it failed a fold.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per dataset, pipeline, subject and session.
         """
         return moabb_frame(self.scores, self.run)
 
     def figures(self) -> dict[str, Figure]:
-        """The report's figures, to change or save, under the names of their exported files."""
+        """The report's figures, to change or save.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            Under the names of their exported files.
+        """
         from bcida_bench._report.export import figure_objects
 
         return figure_objects(self)

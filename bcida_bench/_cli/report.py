@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from bcida_bench._contract.errors import InputError, unknown
+from bcida_bench._contract.errors import InputError, count, unknown
 
 FORMATS = ("svg", "pdf", "tex", "md", "csv")
 _SPELLINGS = {"latex": "tex", "markdown": "md"}
@@ -14,8 +14,9 @@ _MERGED = Path("merged-report")
 def add_parsers(commands: Any) -> None:
     parser = commands.add_parser(
         "report",
-        help="rebuild a report, merge runs, export figures and tables",
-        description="Write report.html, with its figures in figures/ and its tables in tables/. "
+        help="rebuild a report, merge runs, export a paper's figures, tables and text",
+        description="Write report.html, its figures in figures/ and its tables in tables/, and a "
+        "methods section for a paper: methods.md, methods.tex and references.bib. "
         "Several runs are merged, unless their scores are not comparable.",
     )
     parser.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a folder from compare")
@@ -30,6 +31,20 @@ def add_parsers(commands: Any) -> None:
         "--export",
         metavar="FORMATS",
         help=f"some of {','.join(FORMATS)}, or none (default: all)",
+    )
+    parser.add_argument(
+        "--order",
+        action="append",
+        default=[],
+        metavar="METHOD,...",
+        help="these methods come first in the paper's table and text, in this order",
+    )
+    parser.add_argument(
+        "--name",
+        action="append",
+        default=[],
+        metavar="METHOD=NAME",
+        help="what the exported files call a method, such as 'ea-csp-lda=EA'; may be repeated",
     )
     parser.add_argument("--full", action="store_true", help="print every board's own table")
     parser.add_argument(
@@ -51,6 +66,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     from bcida_bench._cache.entries import write_atomically
     from bcida_bench._report import cached, ownership
+    from bcida_bench._report.paper.naming import display_names, method_order
     from bcida_bench._results import Results
     from bcida_bench._runs.folder import claimed
     from bcida_bench._runs.merge import merge_runs
@@ -59,18 +75,31 @@ def _run(arguments: argparse.Namespace) -> int:
         if not arguments.overwrite:
             ownership.check_page(page)
         results = merge_runs({str(folder): Results.load(folder) for folder in folders})
+        order = method_order(results.run, arguments.order)
+        names = display_names(results.run, arguments.name)
         print(cached.terminal(results, full=arguments.full), flush=True)
         written = []
         if formats:
             from bcida_bench._report.export import export_files
 
-            files = export_files(results, formats)
+            files = export_files(results, formats, order, names)
             written = ownership.write_exports(page.parent, files, arguments.overwrite)
         write_atomically(page, [cached.page(results).encode()])
     print(f"report: {page}")
-    for folder in dict.fromkeys(path.parent for path in written):
-        print(f"{folder.name}: {sum(path.parent == folder for path in written)} files in {folder}")
+    _list_exports(written, page.parent)
     return 0
+
+
+def _list_exports(written: list[Path], out: Path) -> None:
+    for folder in dict.fromkeys(path.parent for path in written if path.parent != out):
+        n_files = sum(path.parent == folder for path in written)
+        print(f"{folder.name}: {count(n_files, 'file')} in {folder}")
+    if tables := [path for path in written if path.stem.endswith("-paper")]:
+        n_more = len({path.stem for path in tables}) - 1
+        more = f", and {count(n_more, 'more board')}" if n_more else ""
+        print(f"the table for a paper: {tables[0]}{more}")
+    if texts := [str(path) for path in written if path.parent == out]:
+        print(f"the methods section: {', '.join(texts)}")
 
 
 def _formats(text: str | None, default: tuple[str, ...]) -> tuple[str, ...]:

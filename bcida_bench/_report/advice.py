@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+from bcida_bench._contract.evaluations import EVALUATIONS
 from bcida_bench._runs.record import RunRecord
 from bcida_bench._stats.roles import is_idle, uses_test_trials
 
@@ -17,7 +18,7 @@ def next_step(run: RunRecord, folder: Path | None = None) -> tuple[str, str] | N
     boards = run["boards"]
     named = [method for method in run["methods"] if method["requested"]]
     is_open = run["suite"] is None and len(run["command"].splitlines()) == 1
-    levels = {board["access"] for board in boards}
+    levels = {b["access"] for b in boards if not EVALUATIONS[b["evaluation"]].splits_target}
     if is_open and levels and any(all(is_idle(m["access"], a) for a in levels) for m in named):
         return "To adapt to unlabelled test trials", _with(run["command"], "access", "unlabeled")
     if boards and all(board["simulated"] for board in boards):

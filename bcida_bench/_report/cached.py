@@ -9,7 +9,6 @@ import hashlib
 import html
 import shutil
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -24,13 +23,6 @@ from bcida_bench._runs.tables import RunTables
 #: Where the page's template leaves room for the command. Names are escaped, so none can be this.
 _COMMAND = '<pre id="command">'
 _WIDEST = 120
-
-
-def import_renderers() -> None:
-    """For a process that has time to spare now, and will want a page later."""
-    import_module("bcida_bench._report.terminal")
-    import_module("bcida_bench._report.page")
-    import_module("matplotlib.backends.backend_svg")
 
 
 def page(results: RunTables) -> str:

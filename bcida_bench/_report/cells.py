@@ -1,6 +1,7 @@
 """A table before it takes any format."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,6 +14,8 @@ class Cell(NamedTuple):
     #: Numbers are "", "best", "good", "bad" or "faint". Text is "name", "twin" (a name under its
     #: method's), "remark" or "group" (the title of the rows below).
     style: str = ""
+    #: A sign of significance that follows the text in a paper's table.
+    mark: str = ""
 
     @property
     def is_text(self) -> bool:
@@ -42,6 +45,7 @@ class Table:
     note : how to read it.
     rows : the last cell of a short row fills the rest of that row.
     data : the same at full precision, for CSV.
+    breaks : the columns before which a printed page may start again with the first.
     """
 
     name: str
@@ -51,6 +55,17 @@ class Table:
     headers: list[Cell]
     rows: list[list[Cell]]
     data: pd.DataFrame = field(default_factory=pd.DataFrame)
+    breaks: tuple[int, ...] = ()
+
+    def blocks(self) -> list["Table"]:
+        """The table cut at its ``breaks``. Only the first block has the rows that are remarks."""
+        ends = [1, *self.breaks, len(self.headers)]
+        first, *rest = (self._only([0, *range(*pair)]) for pair in pairwise(ends))
+        return [first, *(replace(b, rows=[row for row in b.rows if row[1:]]) for b in rest)]
+
+    def in_parts(self, n_rows: int) -> list["Table"]:
+        starts = range(0, len(self.rows), n_rows)
+        return [replace(self, rows=self.rows[start : start + n_rows]) for start in starts]
 
     def without(self, header: str) -> "Table":
         return self._only([i for i, cell in enumerate(self.headers) if cell.text != header])

@@ -29,7 +29,7 @@ def note(panels: list[Panel]) -> str:
         lines = "A line is a fold, and a bold one their mean as far as they all go."
         parts.append(lines if panels[1:] else f"Of {first.fold}.")
     elif len(shown) < len(panels):
-        parts.append(f"The first {count(len(shown), 'fold')}.")
+        parts.append(f"The first {count(len({panel.fold for panel in shown}), 'fold')}.")
     if first.kind == "scalp":
         parts.append("Red is above zero and blue below; each map has its own scale.")
     if len(first.series) < first.n_series:
@@ -84,7 +84,8 @@ def _clouds(panels: list[Panel]) -> Figure:
         x, y = 0.26 + pitch * (i % across), height - 0.12 - (tall + 0.1) * (i // across + 1)
         box = (x / WIDTH, y / height, (pitch - 0.1) / WIDTH, (tall - 0.08) / height)
         axes = figure.add_axes(box, xticks=[], yticks=[])
-        axes.text(0, 1.02, canvas.shorten(panel.fold, 26), transform=axes.transAxes, **_FOLD)
+        title = f"{panel.side}: {panel.fold}" if panel.side else panel.fold
+        axes.text(0, 1.02, canvas.shorten(title, 30), transform=axes.transAxes, **_FOLD)
         many = sum(map(len, panel.series.values())) > 600
         for label in (label for label in labels if label in panel.series):
             axes.plot(*panel.series[label].T, ms=2.6, alpha=0.65, rasterized=many, **styles[label])

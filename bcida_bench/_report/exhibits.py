@@ -5,7 +5,7 @@ An exhibit is anyone's data, in any shape. What does not fit a form is shown as 
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class Panel:
     ----------
     series : by label, rows of (x, y), or one value for each of ``ch_names``. NaN is a gap.
     n_series : how many there were, before those with no room or no values were left out.
+    side : "before" or "after", if it is one of a pair.
     """
 
     kind: str
@@ -46,6 +47,7 @@ class Panel:
     xlabel: str
     ylabel: str
     caption: str
+    side: str = ""
 
 
 @dataclass(eq=False)
@@ -73,9 +75,25 @@ def displays(board: Board, records: list[ExhibitRecord]) -> dict[str, Display]:
                     place.setdefault((title, panel.kind), []).append(panel)
                 else:
                     display.values.setdefault(fold, {}).update(_columns(title, value))
+        _pair_features(display.panels)
         if shown:
             found[method] = display
     return found
+
+
+def _pair_features(panels: dict[tuple[str, str], list[Panel]]) -> None:
+    """Features before and after adaptation become one figure, with a row for each fold."""
+    sides = {side: (f"Features {side} adaptation", "points") for side in ("before", "after")}
+    if all(key in panels for key in sides.values()):
+        before, after = ({panel.fold: panel for panel in panels.pop(key)} for key in sides.values())
+        rows = [
+            replace(own[fold], side=side)
+            for fold in before
+            if fold in after
+            for side, own in zip(sides, (before, after), strict=True)
+        ]
+        if rows:
+            panels["Features before and after adaptation", "points"] = rows
 
 
 def _panel(value: Any, fold: str) -> Panel | None:

@@ -1,41 +1,60 @@
-"""Figures and tables as files for a paper."""
+"""Figures, tables and a methods section, as files for a paper."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-import pandas as pd
 from matplotlib.figure import Figure
 
+from bcida_bench._report import markup
 from bcida_bench._report.canvas import Plot
-from bcida_bench._report.cells import Cell, Table
-from bcida_bench._report.escaping import csv_text, latex_text, markdown_text
+from bcida_bench._report.cells import Table
 from bcida_bench._report.overview import lay_out, overview_table
+from bcida_bench._report.paper.methods_section import methods_section
+from bcida_bench._report.paper.naming import method_order, renamed
+from bcida_bench._report.paper.table import subjects_across
 from bcida_bench._report.sections import build_sections
 from bcida_bench._runs.tables import RunTables
 from bcida_bench._stats.analysis import analyse
 from bcida_bench._stats.summary import summarise_study
 
 FIGURE_FORMATS = ("svg", "pdf")
-#: A float cannot break across pages, so a longer table becomes several.
-LATEX_ROWS = 40
-#: Characters of a row that fit the width of a page.
-LATEX_WIDTH = 72
-_BOLD = ("best", "good", "bad")
 
 
-def export_files(results: RunTables, formats: Sequence[str]) -> dict[str, bytes]:
-    """The contents of ``figures/`` and ``tables/``, by path."""
+def export_files(
+    results: RunTables,
+    formats: Sequence[str],
+    order: Sequence[str] = (),
+    names: Mapping[str, str] | None = None,
+) -> dict[str, bytes]:
+    """The contents of each file, by its path.
+
+    ``order`` is that of the paper's table and text, as ``method_order`` takes it. ``names`` replace
+    the labels of methods throughout.
+    """
+    names = names or {}
+    order = [names.get(label, label) for label in method_order(results.run, order)]
+    results = renamed(results, names)
     analysis = analyse(results.scores, results.labels, results.run)
     files: dict[str, bytes] = {}
     for section in build_sections(results, analysis):
         tables = [*section.tables, *section.details]
+        for board in (board for board in section.boards if len(board.scores)):
+            tables.append(subjects_across(board, analysis.study, order))
         files.update(_files(section.name, section.every_plot, tables, formats))
     if len(analysis.boards) > 1:
         stem = "simulated-boards" if any(b.simulated for b in analysis.boards) else "boards"
         files.update(_files(stem, [], [overview_table(lay_out(analysis.boards))], formats))
+
+    texts = {}
     if "csv" in formats:
-        summary = summarise_study(analysis.every_board, analysis.study)
-        files["tables/summary.csv"] = _csv(summary).encode()
-    return files
+        texts["tables/summary.csv"] = markup.csv(
+            summarise_study(analysis.every_board, analysis.study)
+        )
+    if "md" in formats or "tex" in formats:
+        prose = methods_section(results.run, analysis, order, [])
+        written = {"md": prose.markdown(), "tex": prose.latex()}
+        texts |= {f"methods.{kind}": text for kind, text in written.items() if kind in formats}
+        texts["references.bib"] = prose.bibliography.bibtex()
+    return files | {name: text.encode() for name, text in texts.items()}
 
 
 def figure_objects(results: RunTables) -> dict[str, Figure]:
@@ -53,69 +72,9 @@ def _files(
             yield f"figures/{stem}-{plot.name}.{kind}", contents
     for table in tables:
         name = f"{stem}-{table.name}"
-        texts = {"tex": latex(table, name), "md": markdown(table), "csv": _csv(table.data)}
+        texts = {
+            "tex": markup.latex(table, name),
+            "md": markup.markdown(table),
+            "csv": markup.csv(table.data),
+        }
         yield from ((f"tables/{name}.{k}", t.encode()) for k, t in texts.items() if k in formats)
-
-
-def markdown(table: Table) -> str:
-    def line(cells: list[str]) -> str:
-        return f"| {' | '.join(cells + [''] * (len(table.headers) - len(cells)))} |"
-
-    def text(cell: Cell) -> str:
-        mark = "**" if cell.style in _BOLD else "*" * (cell.style in ("faint", "group"))
-        plain = markdown_text(cell.text) if cell.is_text else cell.typeset.replace("*", r"\*")
-        return "&emsp;" * (cell.style == "twin") + f"{mark}{plain}{mark}"
-
-    lines = [
-        f"**{markdown_text(table.title)}.** {markdown_text(table.scope)}",
-        "",
-        line([markdown_text(cell.text) for cell in table.headers]),
-        line([":--" if cell.is_text else "--:" for cell in table.headers]),
-        *(line([text(cell) for cell in row]) for row in table.rows),
-        "",
-        markdown_text(table.note),
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def latex(table: Table, label: str) -> str:
-    """``table`` floats that need the packages booktabs and graphicx."""
-    n = len(table.headers)
-
-    def text(cell: Cell, column: int) -> str:
-        plain = latex_text(cell.typeset)
-        if cell.spans:
-            return rf"\multicolumn{{{n - column}}}{{l}}{{\textit{{{plain}}}}}"
-        if cell.style == "twin":
-            return rf"\quad {plain}"
-        if cell.style in _BOLD:
-            return rf"\textbf{{{plain}}}"
-        return rf"\textit{{{plain}}}" if cell.style == "faint" else plain
-
-    full = [row for row in [table.headers, *table.rows] if len(row) == n]
-    wide = sum(max(len(row[i].text) for row in full) + 2 for i in range(n)) > LATEX_WIDTH
-    lines = [r"% Needs \usepackage{booktabs,graphicx}"]
-    for start in range(0, len(table.rows), LATEX_ROWS):
-        caption = f"{table.title}{' (continued)' * bool(start)}. {table.scope}. {table.note}"
-        rows = table.rows[start : start + LATEX_ROWS]
-        lines += [
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{latex_text(caption)}}}",
-            *[rf"\label{{tab:{label}}}"] * (not start),
-            *[r"\resizebox{\linewidth}{!}{%"] * wide,
-            rf"\begin{{tabular}}{{{''.join('l' if c.is_text else 'r' for c in table.headers)}}}",
-            r"\toprule",
-            " & ".join(latex_text(cell.text) for cell in table.headers) + r" \\",
-            r"\midrule",
-            *(" & ".join(text(cell, i) for i, cell in enumerate(row)) + r" \\" for row in rows),
-            r"\bottomrule",
-            r"\end{tabular}" + "}" * wide,
-            r"\end{table}",
-        ]
-    return "\n".join(lines) + "\n"
-
-
-def _csv(frame: pd.DataFrame) -> str:
-    cells = frame.astype(object).where(frame.notna(), None)
-    return csv_text([list(frame.columns), *cells.to_numpy().tolist()])

@@ -10,7 +10,8 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from bcida_bench._report import canvas
 from bcida_bench._report.canvas import BLUE, GREY, INK, LINE, PALE, VERMILION
-from bcida_bench._report.wording import metric_label
+from bcida_bench._report.paper.sweep import Sweep
+from bcida_bench._report.wording import metric_label, setting
 from bcida_bench._stats.board import Board
 from bcida_bench._stats.inference import TOLERANCE
 
@@ -18,6 +19,8 @@ from bcida_bench._stats.inference import TOLERANCE
 MAX_NAMED_SUBJECTS = 16
 #: With more classes than this, a confusion matrix has no room for numbers.
 MAX_NUMBERED_CLASSES = 6
+#: Values of which the largest is this many times the smallest get a logarithmic axis.
+_WIDE_RANGE = 16
 
 
 def ranking(board: Board, chance: float | None) -> Figure:
@@ -186,6 +189,42 @@ def curves(
     axes.set(xlabel=labels[0], ylabel=labels[1])
     canvas.key(axes, handles, methods)
     return axes.figure
+
+
+def swept(sweep: Sweep) -> Figure:
+    """Score against value. The warning is in the figure, which travels without its note."""
+    table, labels = sweep.table, [canvas.shorten(setting(value), 14) for value in sweep.values]
+    names = [sweep.method, "its twin"] if table["twin_score"].count() else [sweep.method]
+    is_turned = canvas.text_width([labels]) * len(labels) > 2.5
+    below = 0.6 * canvas.text_width([labels]) if is_turned else 0
+    axes = canvas.frame(1.8, top=0.32, bottom=0.42 + below + canvas.key_height(names))
+    axes.grid(axis="y")
+    is_numeric = all(type(value) in (int, float) for value in sweep.values)
+    at = np.array(sweep.values if is_numeric else range(len(labels)), dtype=float)
+    if is_numeric and at.min() > 0 and at.max() >= _WIDE_RANGE * at.min():
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    order = np.argsort(at, kind="stable")
+    columns = ["score", "score_low", "score_high", "twin_score"]
+    score, low, high, twin = 100 * table[columns].to_numpy(dtype=float)[order].T
+    axes.vlines(at[order], low, high, BLUE, lw=0.8, alpha=0.5)
+    handles = [
+        *axes.plot(at[order], score, "o-" if is_numeric else "o", color=BLUE),
+        *axes.plot(at[order], twin, "s--" if is_numeric else "s", color=GREY, mfc="white", ms=3.6),
+    ]
+    # On a scale of numbers, values can lie too close together for each to have a label.
+    if not is_numeric or _are_apart(axes.xaxis.get_transform().transform(at[order])):
+        turn = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_turned else {}
+        axes.set_xticks(at, labels, **turn)
+    axes.set(xlabel=canvas.shorten(sweep.parameter, 40), ylabel=metric_label(sweep.board.metric))
+    warning = "Test scores: the best value's score is optimistic"
+    axes.text(0, 1.03, warning, size=6.5, color=GREY, va="bottom", transform=axes.transAxes)
+    canvas.key(axes, handles[: len(names)], names)
+    return axes.figure
+
+
+def _are_apart(rising: np.ndarray) -> bool:
+    return len(rising) < 2 or bool(np.diff(rising).min() >= np.ptp(rising) / 11)
 
 
 def confusions(matrices: dict[str, pd.DataFrame]) -> Figure:

@@ -34,6 +34,8 @@ Outcome = Literal[
     "calibration",
     "conditions",
     "ceiling",
+    "sweep",
+    "audit",
     "missing",
     "try next",
     "caution",
@@ -94,7 +96,7 @@ def verdict(board: Comparison, study: Study) -> Finding:
         return Finding("unclear", f"{start}: {ties} on every subject.")
     found = _adaptation(board, gains, study)
     varied = gains.loc[by_subject.std(axis=1) > inference.TOLERANCE, "gain"]
-    if found.outcome == "unclear" and len(varied):
+    if found.outcome == "unclear" and len(varied) and not gains["p_value"].lt(ALPHA).any():
         size, whose = percent(study.detectable_gain(board, varied.idxmax())), varied.idxmax()
         reach = f"This study would find a gain of {size} points by {whose} {FOUR_IN_FIVE}."
         return replace(found, detail=f"{found.detail} {reach}")

@@ -5,9 +5,11 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from bcida_bench._contract.errors import count
+from bcida_bench._contract.tracebacks import short_traceback
+from bcida_bench._report.escaping import printable
 from bcida_bench._report.findings import Finding
 from bcida_bench._report.wording import some
-from bcida_bench._runs.record import DOMAIN_KEYS
+from bcida_bench._runs.record import DOMAIN_KEYS, RunRecord, TracebackRecord
 from bcida_bench._stats.board import Board
 from bcida_bench._stats.comparison import natural_order
 
@@ -55,7 +57,14 @@ def missing_scores(boards: list[Board]) -> list[str]:
 
 
 def left_out(boards: Sequence[Board], names: dict[Board, str]) -> list[Finding]:
-    """The folds that a verdict on these boards does not cover. ``names`` tell the boards apart.
+    """What a verdict on these boards does not cover."""
+    if lost := lost_folds(boards, names):
+        return [Finding("missing", f"Not covered by this verdict: {lost}.", _unpaired(boards))]
+    return []
+
+
+def lost_folds(boards: Sequence[Board], names: dict[Board, str]) -> str:
+    """Every failed or skipped fold that bears on a verdict. ``names`` tell the boards apart.
 
     A method that a board does not serve, such as an online one under ``unlabeled``, is no gap in
     the verdict, unless it ran nowhere, or ran on the same board without the condition.
@@ -88,11 +97,7 @@ def left_out(boards: Sequence[Board], names: dict[Board, str]) -> list[Finding]:
     texts = [f"{some(who, len(who))} {what}" for what, who in methods.items()]
     if by_all:
         texts.append(f"no method was scored on {sentence(by_all)}")
-    if not texts:
-        return []
-    return [
-        Finding("missing", f"Not covered by this verdict: {'; '.join(texts)}.", _unpaired(boards))
-    ]
+    return "; ".join(texts)
 
 
 def _unscored_by_all(board: Board) -> pd.DataFrame:
@@ -158,3 +163,16 @@ def uneven_seeds(boards: Sequence[Board]) -> list[str]:
                 else f"{method} and its twin {twin} have no seed in common, so it has no gain."
             )
     return list(dict.fromkeys(texts))
+
+
+def tracebacks(run: RunRecord) -> list[tuple[str, list[str]]]:
+    """A heading and the lines of a short traceback for each way in which methods failed."""
+    failures: dict[str, list[TracebackRecord]] = {}
+    for record in run["tracebacks"]:
+        failures.setdefault(short_traceback(record["text"]), []).append(record)
+    found = []
+    for text, records in failures.items():
+        who = some(list(dict.fromkeys(record["method"] for record in records)))
+        folds = count(sum(record["folds"] for record in records), "fold")
+        found.append((f"{who} raised this in {folds}", list(map(printable, text.splitlines()))))
+    return found

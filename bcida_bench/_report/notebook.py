@@ -1,6 +1,6 @@
 """What a notebook shows of a run: the verdict and the tables of one screen, with no figure."""
 
-from bcida_bench._report import missing, tables
+from bcida_bench._report import inputs, missing, tables
 from bcida_bench._report.advice import next_step
 from bcida_bench._report.overview import conditions_table, lay_out, overview_table
 from bcida_bench._report.templating import render_template
@@ -17,11 +17,15 @@ def render_cell(results: RunTables) -> str:
     else:
         shown = [tables.ranking_table(board) for board in boards]
         shown += [tables.alignment_table(board) for board in boards if len(board.over_alignment)]
+    if len(analysis.gaps) == 1:
+        shown.append(tables.gap_table(analysis.gaps[0]))
     if analysis.stresses:
         shown.append(conditions_table(analysis.stresses))
     return render_template(
         "notebook.html",
-        verdict=run_verdict(analysis),
+        verdict=run_verdict(analysis, results),
+        inputs=inputs.sentences(results.run),
+        tracebacks=missing.tracebacks(results.run),
         tables=shown,
         absences=missing.missing_scores(analysis.every_board),
         warnings=other_warnings(analysis, results.run),

@@ -13,8 +13,8 @@ from bcida_bench._report.tables import dagger_note, keyed, name_cell, tone
 from bcida_bench._report.wording import MISSING, marked, metric_label, percent, points, some
 from bcida_bench._stats.across import order_methods
 from bcida_bench._stats.board import Board
-from bcida_bench._stats.comparison import Comparison
-from bcida_bench._stats.conditions import Judged, Stress
+from bcida_bench._stats.comparison import Comparison, Judged, transfers
+from bcida_bench._stats.conditions import Stress
 from bcida_bench._stats.inference import ALPHA, MIN_SUBJECTS
 from bcida_bench._stats.summary import summarise_boards
 
@@ -107,8 +107,7 @@ def _methods(boards: dict[str, Board], seen: set[tuple[Any, ...]]) -> list[str]:
             wanted.append(method)
     twins = set(table.loc[table.index.get_level_values(1).isin(wanted), "twin"])
     has_twin = by_method["gain"].count() > 0
-    transfers = [board for board in boards.values() if not board.is_ceiling]
-    order = dict.fromkeys([*order_methods(transfers or list(boards.values())).index, *wanted])
+    order = dict.fromkeys([*order_methods(transfers(list(boards.values()))).index, *wanted])
     return [m for m in order if m in wanted and (has_twin[m] or m not in twins)]
 
 

@@ -16,7 +16,7 @@ from bcida_bench._contract.errors import InputError
 from bcida_bench._report.wording import some
 
 LIST = ".bcida-exports.json"
-_FOLDERS = ("figures", "tables")
+_PLACES = ("figures/*", "tables/*", "methods.md", "methods.tex", "references.bib")
 _PAGE_MARK = b'<p class="kicker">bcida-bench report</p>'
 #: Release 1.0 kept no list. Its exports are known by their names and by how they begin.
 _OLD_NAME = re.compile(
@@ -62,7 +62,7 @@ def remove_exports(folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise StorageError(f"cannot remove {error.filename}: {error.strerror}") from error
-    for emptied in {(folder / name).parent for name in own}:
+    for emptied in {(folder / name).parent for name in own} - {folder}:
         with contextlib.suppress(OSError):
             emptied.rmdir()
 
@@ -71,7 +71,7 @@ def _own(folder: Path) -> dict[str, str]:
     """The checksum of each export that is there. The list is only asked about files found."""
     listed = _listed(folder)
     own = {}
-    for path in (path for part in _FOLDERS for path in (folder / part).glob("*")):
+    for path in (path for place in _PLACES for path in folder.glob(place)):
         name = path.relative_to(folder).as_posix()
         if listed is None:
             if _is_old_export(path):

@@ -1,8 +1,9 @@
 """``report.html``: one file, with no script and no request to anywhere."""
 
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._report import wording
+from bcida_bench._report import inputs, missing, wording
 from bcida_bench._report.overview import lay_out, overview_table
 from bcida_bench._report.sections import Section, build_sections
 from bcida_bench._report.templating import render_template
@@ -21,7 +22,7 @@ def render_report(results: RunTables) -> str:
     """The page, but for the command, which ``cached.page`` puts in."""
     run = results.run
     analysis = analyse(results.scores, results.labels, run)
-    sections, verdict = build_sections(results, analysis), run_verdict(analysis)
+    sections, verdict = build_sections(results, analysis), run_verdict(analysis, results)
     requested = {method["label"] for method in run["methods"] if method["requested"]}
     left_out = _trim(sections, max(FEWEST, FIGURES // max(len(analysis.boards), 1)), requested)
     datasets = {board["dataset"]: board for board in run["boards"]}
@@ -43,6 +44,11 @@ def render_report(results: RunTables) -> str:
         sections=sections,
         left_out=left_out,
         warnings=other_warnings(analysis, run),
+        inputs=inputs.sentences(run),
+        input_table=inputs.table(run),
+        parameters={record["method"]: record["parameters"] for record in run["inputs"]},
+        tracebacks=missing.tracebacks(run),
+        access={level: level.summary for level in Access},
         settings=_settings(run),
         choices=_choices(run),
         min_subjects=MIN_SUBJECTS,

@@ -45,10 +45,7 @@ def grid(headers: list[Cell], rows: list[list[Cell]], width: int = WIDTH) -> lis
     """
     parts = zip_longest(*(cell.text.split(", ")[::-1] for cell in headers), fillvalue="")
     head = [[Cell(text) for text in line] for line in parts][::-1]
-    cells = [
-        [Cell(_GAP * (style == "twin") + printable(text), style) for text, style in row]
-        for row in [*head, *rows]
-    ]
+    cells = [[_indented(cell) for cell in row] for row in [*head, *rows]]
     full = [row for row in cells if not row[-1].spans]
     widths = [max(len(row[i].text) for row in full) for i in range(len(headers))]
     name = next(i for i, cell in enumerate(headers) if cell.is_text)
@@ -70,6 +67,10 @@ def grid(headers: list[Cell], rows: list[list[Cell]], width: int = WIDTH) -> lis
             *grid(header, [row for row in body if row[name + 1 :] or row[0].spans], width),
         ]
     return lines
+
+
+def _indented(cell: Cell) -> Cell:
+    return cell._replace(text=f"{_GAP if cell.style == 'twin' else ''}{printable(cell.text)}")
 
 
 def _row(cells: list[Cell], headers: list[Cell], widths: list[int], name: int) -> list[str]:

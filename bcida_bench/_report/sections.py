@@ -15,7 +15,8 @@ from bcida_bench._report.cells import Table
 from bcida_bench._report.escaping import file_stem
 from bcida_bench._report.findings import Finding
 from bcida_bench._report.overview import lay_out, overview_table
-from bcida_bench._report.verdict import gap_closed, over_alignment, under_conditions
+from bcida_bench._report.paper import sweep
+from bcida_bench._report.verdict import gap_closed, study_verdict, under_conditions
 from bcida_bench._report.wording import metric_label
 from bcida_bench._runs.record import ExhibitRecord
 from bcida_bench._runs.tables import RunTables
@@ -24,6 +25,7 @@ from bcida_bench._stats.analysis import Analysis
 from bcida_bench._stats.board import Board, by_board
 from bcida_bench._stats.calibration import Curve
 from bcida_bench._stats.chance import Chance
+from bcida_bench._stats.comparison import transfers
 from bcida_bench._stats.conditions import Stress
 from bcida_bench._stats.study import Study
 from bcida_bench._stats.trials import confusion_matrices, marked_trials, time_course
@@ -43,6 +45,7 @@ class Section:
     cautions : what puts its scores in doubt.
     exhibits : what each method shows of itself, by its label.
     details : tables that the page folds away.
+    boards : those whose own scores it shows.
     name : its anchor, and the start of its files' names.
     """
 
@@ -57,6 +60,7 @@ class Section:
     plots: list[Plot] = field(default_factory=list)
     exhibits: dict[str, list[Plot]] = field(default_factory=dict)
     details: list[Table] = field(default_factory=list)
+    boards: list[Board] = field(default_factory=list)
     name: str = ""
 
     @property
@@ -78,11 +82,17 @@ def build_sections(results: RunTables, analysis: Analysis) -> list[Section]:
     for board, chance, predictions, labels in parts:
         sections += [_curve_section(c) for c in analysis.curves if c.boards[0] is board]
         sections += [_stress_section(s, study) for s in analysis.stresses if s.boards[0] is board]
-        sections.append(_board_section(board, study, chance, predictions, labels))
+        section = _board_section(board, chance, predictions, labels)
+        if board in transfers(analysis.boards):
+            section.verdict += study_verdict([board], study)
+        elif len(board.scores):
+            section.verdict.append(Finding("ranking", findings.leader(board)))
         for gap in (gap for gap in analysis.gaps if gap.board is board):
-            sections[-1].verdict += gap_closed([gap])
-            sections[-1].tables.append(tables.gap_table(gap))
-        _add_exhibits(sections[-1], board, results.run["exhibits"])
+            section.verdict += gap_closed([gap])
+            section.tables.append(tables.gap_table(gap))
+        _add_sweeps(section, sweep.sweeps(board, results.run))
+        _add_exhibits(section, board, results.run["exhibits"])
+        sections.append(section)
     sections += [_stress_section(s, study) for s in analysis.stresses if s.boards[0].key.condition]
     sections += [_combination_section(each, study) for each in analysis.combinations]
     taken: set[str] = set()
@@ -106,7 +116,6 @@ def _unused(stem: str, taken: set[str]) -> str:
 
 def _board_section(
     board: Board,
-    study: Study,
     chance: Chance | None,
     predictions: pd.DataFrame,
     labels: pd.DataFrame,
@@ -115,10 +124,11 @@ def _board_section(
         title=board.key.dataset,
         subtitle=board.key.label(without=["dataset"]),
         simulated=board.simulated,
-        verdict=[findings.verdict(board, study), *over_alignment([board], study)],
+        verdict=[],
         cautions=board.record["warnings"],
         tables=[tables.ranking_table(board)],
         absences=missing.absences(board),
+        boards=[board],
     )
     if board.scores.empty:
         return section
@@ -130,7 +140,6 @@ def _board_section(
     level = chance.level if chance else None
     section.remarks += [findings.worst_subjects(board), findings.board_facts(board, chance)]
     if len(board.gains):
-        section.verdict.append(Finding("ranking", findings.leader(board)))
         section.details.append(tables.gain_table(board))
     if len(board.over_alignment):
         section.tables.append(tables.alignment_table(board))
@@ -202,6 +211,16 @@ def _streaming(board: Board) -> list[str]:
     return [m for m in ranked.index if own.empty or m in {*own.index, *own["twin"]}]
 
 
+def _add_sweeps(section: Section, sweeps: list[sweep.Sweep]) -> None:
+    """They come first: a sweep is what its run was made for."""
+    taken: set[str] = set()
+    for place, each in enumerate(sweeps):
+        name = _unused(f"sweep-{file_stem(each.method)[:30]}", taken)
+        note, draw = f"{_means(each.board)} {sweep.CAUTION}", partial(figures.swept, each)
+        section.plots.insert(place, Plot(name, each.title, note, section.simulated, draw))
+        section.details.append(sweep.table(each, name))
+
+
 def _add_exhibits(section: Section, board: Board, records: list[ExhibitRecord]) -> None:
     taken: set[str] = set()
     for method, display in exhibits.displays(board, records).items():
@@ -227,7 +246,8 @@ def _stress_section(stress: Stress[Board], study: Study) -> Section:
         verdict=under_conditions([stress], study),
         tables=[replace(table, name="scores", title="Score and gain under each condition")],
     )
-    for board in (board for board in stress.boards if board.key.condition):
+    section.boards += [board for board in stress.boards if board.key.condition]
+    for board in section.boards:
         condition = board.key.condition
         name, title = f"ranking-{file_stem(condition)}", f"Ranking under {condition}"
         section.details.append(replace(tables.ranking_table(board), name=name, title=title))

@@ -25,7 +25,7 @@ from bcida_bench._stats.board import Board
 from bcida_bench._stats.calibration import Curve
 from bcida_bench._stats.ceiling import Gap
 from bcida_bench._stats.chance import Chance
-from bcida_bench._stats.comparison import ALIGNMENT_COLUMNS
+from bcida_bench._stats.comparison import ALIGNMENT_COLUMNS, Comparison
 from bcida_bench._stats.inference import ALPHA, MIN_SUBJECTS, is_exact
 from bcida_bench._stats.summary import summarise_boards
 
@@ -40,7 +40,7 @@ def ranking_table(board: Board) -> Table:
     rows = []
     for place, (method, row) in enumerate(board.table.iterrows()):
         if row.status != "ok":
-            rows.append([Cell(MISSING), name_cell(method, [board]), Cell(_absence(row), "remark")])
+            rows.append([Cell(MISSING), name_cell(method, [board]), Cell(absence(row), "remark")])
             continue
         paired = row[["gain", "gain_low", "gain_high", "p_value"]]
         if board.gains.empty:
@@ -51,7 +51,7 @@ def ranking_table(board: Board) -> Table:
                 Cell(str(row["rank"])),
                 name_cell(method, [board]),
                 Cell(percent(row.score), "best" if leads else ""),
-                *_paired_cells(*paired),
+                *paired_cells(*paired),
                 _harmed(row, board.n_subjects),
                 Cell(row.twin, "name") if method in board.gains.index else Cell(MISSING),
                 Cell(wording.duration(row.seconds)),
@@ -104,7 +104,7 @@ def alignment_table(board: Board) -> Table:
         note=f"Points above {board.reference}, for the methods that use test trials. "
         + _test_note(board.n_subjects),
         headers=header_cells(["method", "over recentring", "95% interval", "p"], "method"),
-        rows=[[Cell(method, "name"), *_paired_cells(*row)] for method, row in table.iterrows()],
+        rows=[[Cell(method, "name"), *paired_cells(*row)] for method, row in table.iterrows()],
         data=keyed(table.reset_index().assign(reference=board.reference), board),
     ).without_empty_columns()
 
@@ -151,9 +151,7 @@ def pairwise_table(board: Board) -> Table:
         [
             Cell(pair.method, "name"),
             Cell(pair.other, "name"),
-            *_paired_cells(
-                pair.difference, pair.difference_low, pair.difference_high, pair.p_value
-            ),
+            *paired_cells(pair.difference, pair.difference_low, pair.difference_high, pair.p_value),
             Cell(decimal(pair.effect_size)),
         ]
         for pair in pairs.itertuples()
@@ -295,11 +293,11 @@ _GAIN_HEADERS = ["gain", "95% interval", "p", "d", "harmed"]
 
 
 def _gain_cells(row: Any, n_subjects: int) -> list[Cell]:
-    paired = _paired_cells(row.gain, row.gain_low, row.gain_high, row.p_value)
+    paired = paired_cells(row.gain, row.gain_low, row.gain_high, row.p_value)
     return [*paired, Cell(decimal(row.effect_size)), _harmed(row, n_subjects)]
 
 
-def _paired_cells(difference: float, low: float, high: float, p: float) -> list[Cell]:
+def paired_cells(difference: float, low: float, high: float, p: float) -> list[Cell]:
     return [
         Cell(points(difference), tone(difference, p)),
         Cell(between(low, high)),
@@ -307,7 +305,7 @@ def _paired_cells(difference: float, low: float, high: float, p: float) -> list[
     ]
 
 
-def name_cell(method: str, boards: Sequence[Board]) -> Cell:
+def name_cell(method: str, boards: Sequence[Comparison]) -> Cell:
     """The name, with a dagger if the method was developed on the data of any of these boards."""
     is_seen = any(board.table["developed_here"].get(method, False) for board in boards)
     return Cell(f"{method}{DAGGER}" if is_seen else method, "name")
@@ -339,7 +337,7 @@ def _harmed(row: Any, n_subjects: int) -> Cell:
     return Cell(MISSING if pd.isna(row.n_harmed) else f"{row.n_harmed}/{n_subjects}")
 
 
-def _absence(row: Any) -> str:
+def absence(row: Any) -> str:
     if row.status == "failed":
         return f"failed {row.n_failed} of {count(row.n_folds, 'fold')}, not ranked"
     return "skipped" if row.status == "skipped" else "incomplete, not ranked"

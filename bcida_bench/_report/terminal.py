@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bcida_bench._report import findings, missing, plain, tables
+from bcida_bench._report import findings, inputs, missing, plain, tables
 from bcida_bench._report.cells import Table
 from bcida_bench._report.findings import Finding
 from bcida_bench._report.overview import conditions_table, lay_out, overview_table
@@ -13,7 +13,13 @@ from bcida_bench._stats.board import Board
 from bcida_bench._stats.chance import Chance
 
 #: How many of each kind one screen holds, and how many the full text does.
-LIMITS = {"note": (3, 8), "warning": (5, 12), "Caution": (5, 12), "missing score": (4, 4)}
+LIMITS = {
+    "note": (3, 8),
+    "warning": (5, 12),
+    "Caution": (5, 12),
+    "missing score": (4, 4),
+    "traceback": (3, 12),
+}
 
 Block = list[str]
 
@@ -23,7 +29,9 @@ def render_terminal(results: RunTables, full: bool = False, width: int = plain.W
     analysis = analyse(results.scores, results.labels, results.run)
     screen = _Screen(width, full)
     blocks = screen.every_table(analysis) if full else screen.one_table(analysis)
-    verdict, doubts = run_verdict(analysis), cautions(analysis)
+    blocks.append(screen.text(" ".join(inputs.sentences(results.run))))
+    blocks += screen.tracebacks(missing.tracebacks(results.run))
+    verdict, doubts = run_verdict(analysis, results), cautions(analysis)
     said = screen.findings([finding for finding in verdict if finding.outcome != "caution"])
     blocks.append(said + screen.listing("Caution", doubts))
     warnings = other_warnings(analysis, results.run)
@@ -84,6 +92,15 @@ class _Screen:
         blocks = [head + self.text(findings.board_facts(board, chance)), lines]
         if len(board.over_alignment) > (not self.full):  # the verdict has all of a single row
             blocks.append(self.grid(tables.alignment_table(board)))
+        return blocks
+
+    def tracebacks(self, found: list[tuple[str, list[str]]]) -> list[Block]:
+        """Their lines are not wrapped, so that editors and terminals still find the files."""
+        limit = LIMITS["traceback"][self.full]
+        blocks = [[*self.text(f"{heading}:"), *lines] for heading, lines in found[:limit]]
+        if blocks:
+            more = f", with {len(found) - limit} more," if found[limit:] else ""
+            blocks[-1] += self.text(f"The whole text{more} is in the run folder's tracebacks.txt.")
         return blocks
 
     def table(self, table: Table, more: str = "", title: str = "") -> Block:

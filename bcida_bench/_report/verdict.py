@@ -14,12 +14,14 @@ from bcida_bench._contract.errors import count
 from bcida_bench._report import findings, missing
 from bcida_bench._report.findings import Finding, Outcome
 from bcida_bench._report.overview import board_names
+from bcida_bench._report.paper import sweep
 from bcida_bench._report.wording import DAGGER, estimate, percent, points, some, whole_percent
 from bcida_bench._runs.record import RunRecord
+from bcida_bench._runs.tables import RunTables
 from bcida_bench._stats.analysis import Analysis
 from bcida_bench._stats.board import Board
 from bcida_bench._stats.ceiling import Gap
-from bcida_bench._stats.comparison import ALIGNMENT_COLUMNS, REFERENCE, Comparison
+from bcida_bench._stats.comparison import ALIGNMENT_COLUMNS, REFERENCE, Comparison, transfers
 from bcida_bench._stats.conditions import NEGLIGIBLE, Stress
 from bcida_bench._stats.inference import ALPHA, TOLERANCE
 from bcida_bench._stats.study import Study
@@ -30,14 +32,14 @@ Rows = list[tuple[Comparison, Any]]
 _SAMPLED = 5
 
 
-def run_verdict(analysis: Analysis) -> list[Finding]:
+def run_verdict(analysis: Analysis, results: RunTables) -> list[Finding]:
     """The findings, and last the ``caution``s: what puts the scores in doubt."""
     every = analysis.every_board
-    found = study_verdict(analysis.transfers, analysis.study)
+    found = study_verdict(transfers(analysis.boards), analysis.study)
     curves = [curve for curve in analysis.curves if curve.baseline]
     if len(curves) == 1:
         found.append(findings.saving(curves[0]))
-    found += [*gap_closed(analysis.gaps), *_idle(every)]
+    found += [*gap_closed(analysis.gaps), *sweep.findings(analysis, results.run), *_idle(every)]
     found += under_conditions(analysis.stresses, analysis.study)
     found += missing.left_out(every, board_names(every))
     return found + [Finding("caution", text) for text in cautions(analysis)]
@@ -246,16 +248,21 @@ def gap_closed(gaps: Sequence[Gap]) -> list[Finding]:
         if own.count():
             shares = dict.fromkeys(map(whole_percent, (own.min(), own.max())))
             parts.append(f"{method} closes {' to '.join(shares)}")
-    none = list(dict.fromkeys(table.loc[table["closed"].isna(), "twin"]))
-    no_gap = ""
-    if none:
-        where = " on at least one board" if gaps[1:] else ""
-        no_gap = f"Within a session, {some(none)} scored no higher than with transfer{where}"
-        no_gap += ", which leaves no gap to close."
+    doubts = []
+    where = " on at least one board" if gaps[1:] else ""
+    if none := list(dict.fromkeys(table.loc[table["closed"].isna(), "twin"])):
+        doubts.append(
+            f"Within a session, {some(none)} scored no higher than with transfer{where}, "
+            "which leaves no gap to close."
+        )
     if not parts:
-        return [Finding("ceiling", no_gap)]
+        return [Finding("ceiling", doubts[0])]
+    if rough := list(
+        dict.fromkeys(table.index[table["closed"].notna() & table["closed_low"].isna()])
+    ):
+        doubts.append(f"For {some(rough)} the gap itself is uncertain{where}.")
     text = f"Of the gap between no adaptation and the within-session ceiling, {some(parts, 6)}."
-    return [Finding("ceiling", text, no_gap)]
+    return [Finding("ceiling", text, " ".join(doubts))]
 
 
 def under_conditions(stresses: Sequence[Stress[Comparison]], study: Study) -> list[Finding]:

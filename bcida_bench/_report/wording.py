@@ -71,6 +71,13 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 100 else f"{seconds / 60:.1f} min"
 
 
+def setting(value: object) -> str:
+    """The value of a parameter, as it would be typed."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(setting, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
 def some(names: list[str], limit: int = 3) -> str:
     """The first few names, and how many more there are."""
     if len(names) > limit + 1:

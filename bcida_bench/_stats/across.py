@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bcida_bench._stats.board import Board
-from bcida_bench._stats.comparison import Comparison, gain_statistics
+from bcida_bench._stats.comparison import Comparison, gain_statistics, transfers
 from bcida_bench._stats.inference import TOLERANCE, ranks
 
 _TEST = ["gain", "gain_low", "gain_high", "p_value", "mark"]
@@ -18,7 +17,7 @@ _TEST = ["gain", "gain_low", "gain_high", "p_value", "mark"]
 
 @dataclass(frozen=True, eq=False)
 class Combination:
-    """The boards of a run that differ in their dataset.
+    """Boards of several datasets.
 
     Attributes
     ----------
@@ -29,7 +28,7 @@ class Combination:
     """
 
     scope: str
-    boards: list[Board]
+    boards: Sequence[Comparison]
     gains: pd.DataFrame
     table: pd.DataFrame
 
@@ -130,29 +129,30 @@ def _gains(board: Comparison, over: str | None) -> pd.DataFrame:
     return board.scores.drop(over) - board.scores.loc[over]
 
 
-def combine_boards(boards: list[Board]) -> list[Combination]:
+def combine_boards(boards: Sequence[Comparison]) -> list[Combination]:
     """One combination for each protocol that several datasets share, and one of them all."""
-    groups: list[tuple[str, list[Board]]] = []
+    boards = transfers(boards)
+    groups: list[tuple[str, list[Comparison]]] = []
     for simulated in (False, True):
         kind = [b for b in boards if b.simulated == simulated and len(b.scores)]
         # The same recordings under a second name are not a second dataset.
-        first = {board.record["data_digest"]: board.key.dataset for board in kind[::-1]}
-        kind = [b for b in kind if first[b.record["data_digest"]] == b.key.dataset]
-        by_protocol: dict[str, list[Board]] = {}
+        first = {board.data_digest: board.key.dataset for board in kind[::-1]}
+        kind = [b for b in kind if first[b.data_digest] == b.key.dataset]
+        by_protocol: dict[str, list[Comparison]] = {}
         for board in kind:
             by_protocol.setdefault(board.key.label(without=["dataset"]), []).append(board)
-        if len(transfers := [g for g in by_protocol.values() if not g[0].is_ceiling]) > 1:
-            groups.append(("all protocols", [board for group in transfers for board in group]))
+        if len(by_protocol) > 1:
+            groups.append(("all protocols", kind))
         groups += by_protocol.items()
     combined = [_combine(scope, group) for scope, group in groups if len(_datasets(group)) > 1]
     return [combination for combination in combined if combination is not None]
 
 
-def _datasets(boards: list[Board]) -> list[str]:
+def _datasets(boards: Sequence[Comparison]) -> list[str]:
     return list(dict.fromkeys(board.key.dataset for board in boards))
 
 
-def _combine(scope: str, boards: list[Board]) -> Combination | None:
+def _combine(scope: str, boards: Sequence[Comparison]) -> Combination | None:
     table = order_methods(boards)[["mean_rank"]].dropna()
     if len(table) < 2:
         return None

@@ -27,11 +27,6 @@ class Analysis:
     gaps: list[Gap]
     study: Study
 
-    @property
-    def transfers(self) -> list[Board]:
-        """The clean boards that a verdict is about: no ceiling, unless the run has nothing else."""
-        return [board for board in self.boards if not board.is_ceiling] or self.boards
-
 
 def analyse(scores: pd.DataFrame, labels: pd.DataFrame, run: RunRecord) -> Analysis:
     every = analyse_boards(scores, run)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bcida_bench._contract.boards import BoardKey
-from bcida_bench._contract.evaluations import EVALUATIONS
 from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, RunRecord
 from bcida_bench._stats.comparison import Comparison, judge_board
 from bcida_bench._stats.comparison import gain_statistics as gain_statistics
@@ -39,11 +38,6 @@ class Board(Comparison):
     folds: pd.DataFrame
     domains: pd.DataFrame
     by_seed: pd.DataFrame
-
-    @property
-    def is_ceiling(self) -> bool:
-        """Whether methods learn from the target's own session, so that nothing is transferred."""
-        return EVALUATIONS[self.key.evaluation].splits_target
 
     def seeds(self, method: str) -> list[int]:
         return self.by_seed.loc[method].index.tolist()
@@ -84,6 +78,7 @@ def _analyse(record: BoardRecord, folds: pd.DataFrame, run: RunRecord) -> Board:
         controls=table.index[~table["requested"]],
         over_reference=over_reference,
         simulated=record["simulated"],
+        data_digest=record["data_digest"],
     )
 
     table["twin"] = [twins.get(name) for name in table.index]

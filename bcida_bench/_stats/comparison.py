@@ -4,14 +4,15 @@ A run's report and the leaderboard both call ``judge_board``, and work out nothi
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bcida_bench._contract.boards import BoardKey
+from bcida_bench._contract.evaluations import EVALUATIONS
 from bcida_bench._contract.metrics import METRICS
 from bcida_bench._stats import inference
 from bcida_bench._stats.inference import ALPHA, TOLERANCE, Contrasts
@@ -52,6 +53,7 @@ class Comparison:
     key: BoardKey
     metric: str
     simulated: bool
+    data_digest: str
     scores: pd.DataFrame
     differences: pd.DataFrame
     reference: str | None
@@ -65,6 +67,12 @@ class Comparison:
     @property
     def testable(self) -> bool:
         return self.n_subjects >= inference.MIN_SUBJECTS
+
+    @property
+    def is_ceiling(self) -> bool:
+        """Whether methods learn from the target's own session, so that nothing is transferred."""
+        evaluation = EVALUATIONS.get(self.key.evaluation)  # a submission may name any
+        return evaluation is not None and evaluation.splits_target
 
     @property
     def gains(self) -> pd.DataFrame:
@@ -106,6 +114,10 @@ class Comparison:
         )
 
 
+#: A comparison, or a run's board.
+Judged = TypeVar("Judged", bound=Comparison, covariant=True)
+
+
 def judge_board(
     key: BoardKey,
     metric: str,
@@ -118,6 +130,7 @@ def judge_board(
     controls: Collection[str] = (),
     over_reference: pd.DataFrame | None = None,
     simulated: bool = False,
+    data_digest: str = "",
 ) -> Comparison:
     """Rank the methods of a board, and test their gains.
 
@@ -130,6 +143,7 @@ def judge_board(
     adapting : the methods that use test trials here. Each is compared with ``reference``.
     controls : the methods that nobody asked for, which ran only to be compared with.
     over_reference : the gains over it, where they are not the plain differences of ``scores``.
+    data_digest : tells the same recordings under another name, when boards are combined.
     """
     rank = pd.Series(inference.ranks(scores.mean(axis=1).to_numpy()), scores.index, dtype="Int64")
     rank = rank.sort_values(kind="stable")
@@ -163,7 +177,8 @@ def judge_board(
     aligned = gains_over(tests, REFERENCE)[["gain", "gain_low", "gain_high", "p_value", "mark"]]
     aligned.columns = [*ALIGNMENT_COLUMNS, "alignment_mark"]
     table = table.join(gains_over(tests, TWIN)).join(aligned).rename_axis("method")
-    return Comparison(key, metric, simulated, scores, differences, reference, pairs, table)
+    digest = data_digest or key.dataset
+    return Comparison(key, metric, simulated, digest, scores, differences, reference, pairs, table)
 
 
 def _test(
@@ -193,6 +208,11 @@ def _test(
         inference.enter(pairs, places[entered].tolist(), Contrasts(*found[:, entered]))
     found[:, on_board] = [matrix[tuple(places[on_board].T)] for matrix in pairs]
     return pairs, gain_statistics(differences, Contrasts(*found))
+
+
+def transfers(boards: Sequence[Judged]) -> list[Judged]:
+    """The boards that a verdict is about: no ceiling, unless there is nothing else."""
+    return [board for board in boards if not board.is_ceiling] or list(boards)
 
 
 def mark(difference: float, p: float) -> Mark:

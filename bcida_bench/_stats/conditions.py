@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic
 
 import pandas as pd
 
 from bcida_bench._contract.boards import BoardKey
-from bcida_bench._stats.comparison import Comparison
+from bcida_bench._stats.comparison import Judged
 from bcida_bench._stats.inference import ALPHA
 from bcida_bench._stats.study import Study
 
 #: A smaller loss is not called one, unless it is significant.
 NEGLIGIBLE = 0.005
 _COLUMNS = ["score", "twin", "gain", "gain_low", "gain_high", "p_value", "n_harmed"]
-
-Judged = TypeVar("Judged", bound=Comparison, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)

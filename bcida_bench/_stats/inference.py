@@ -148,7 +148,7 @@ def _unit(rows: np.ndarray) -> np.ndarray:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=TOLERANCE)
 
 
-def detectable(differences: np.ndarray, row: int) -> float:
+def detectable(differences: np.ndarray, row: int, level: float = ALPHA) -> float:
     """The true mean of one row that ``contrasts`` would find with probability ``POWER``.
 
     The row is simulated, with its own spread, beside the others as they are. Formulas for the
@@ -167,7 +167,7 @@ def detectable(differences: np.ndarray, row: int) -> float:
         shift = (low + high) / 2
         own = _evidence(_unit(noise + shift) @ flips.T, n)
         p = np.mean(np.maximum(own, others) >= own[:, :1], axis=1)
-        low, high = (low, shift) if np.mean(p < ALPHA) >= POWER else (shift, high)
+        low, high = (low, shift) if np.mean(p < level) >= POWER else (shift, high)
     return float(high * np.nanstd(differences[row], ddof=1))
 
 

@@ -98,6 +98,13 @@ def board(accuracies, *, n_trials=100, sessions=("1",), **changes):
     return record | changes, accuracies, n_trials, sessions
 
 
+def got(results, method, **changes):
+    """A record for ``run["inputs"]``, on the first board."""
+    place = {key: results.run["boards"][0][key] for key in ("dataset", "evaluation", "variant")}
+    usual = {"takes": "epochs", "band": [8, 32], "window": [0.5, 3], "rate": 250}
+    return place | usual | {"method": method, "channels": ["C3", "C4"], "parameters": {}} | changes
+
+
 def _method(label, twin, adapts):
     return {
         "label": label,

@@ -113,7 +113,7 @@ def test_every_export_is_marked_simulated_and_keeps_names_as_text(cli, runs, tmp
     files = {
         kind: sorted(tmp_path.glob(f"*/*.{kind}")) for kind in ("svg", "pdf", "tex", "md", "csv")
     }
-    assert [len(paths) for paths in files.values()] == [4, 4, 4, 4, 5]
+    assert [len(paths) for paths in files.values()] == [4, 4, 5, 5, 6]
     for path in files["svg"]:
         text = "".join(ElementTree.parse(path).getroot().itertext())
         assert "SIMULATED DATA" in text and "<b>" in text

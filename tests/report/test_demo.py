@@ -1,6 +1,7 @@
 """What a bare ``compare`` runs."""
 
 import numpy as np
+import pytest
 
 from bcida_bench import compare
 from bcida_bench._stats.inference import MIN_SUBJECTS
@@ -19,6 +20,7 @@ def test_the_demo_has_the_founding_methods_their_twins_and_enough_subjects():
     assert sum("dann" not in experiment.without for experiment in demo.experiments) == 1
 
 
+@pytest.mark.slow
 def test_an_experiment_can_go_without_a_method(tmp_path):
     suite = tmp_path / "mine.toml"
     suite.write_text(

@@ -9,6 +9,8 @@ from bcida_bench._report import cached
 from browser import chromium, offline_page
 from made_up_results import board, made_up
 
+pytestmark = pytest.mark.slow
+
 #: Text of a figure that is cut off, or too small to read.
 BAD_LABELS = """() => [...document.querySelectorAll("figure svg text")].filter(text => {
     const own = text.getBoundingClientRect(), all = text.closest("svg").getBoundingClientRect();

@@ -33,6 +33,7 @@ def random_board(template, seed):
     return analyse_boards(scores.reset_index(), template.run)[0]
 
 
+@pytest.mark.slow
 def test_no_two_statements_about_a_board_disagree(template):
     outcomes = set()
     for seed in range(40):

@@ -138,6 +138,7 @@ def test_the_next_command_follows_from_the_run(changes, suite, command):
     assert next_step(run, Path("run"))[1].endswith(command)
 
 
+@pytest.mark.slow
 def test_the_table_and_a_repeated_report_import_nothing_slow(tmp_path):
     made_up(board(SCORES)).save(tmp_path / "first")
     program = """if True:

@@ -1,9 +1,15 @@
 """Seeded simulations of studies: false findings and power. ``pytest -s`` shows the rates."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
+from bcida_bench._contract.boards import BoardKey
+from bcida_bench._report.verdict import study_verdict, under_conditions
+from bcida_bench._stats.across import combine_boards
+from bcida_bench._stats.comparison import judge_board
+from bcida_bench._stats.conditions import stress_tests
 from bcida_bench._stats.inference import (
     ALPHA,
     compare_rows,
@@ -13,6 +19,9 @@ from bcida_bench._stats.inference import (
     interval,
     unbeaten,
 )
+from bcida_bench._stats.study import corrected, judge_study
+
+pytestmark = pytest.mark.slow
 
 STUDIES = 1000
 #: The stated rate, and three standard errors of its estimate.
@@ -98,3 +107,62 @@ def test_skewed_gains_are_the_known_weakness():
     false = found(np.random.default_rng(0).exponential(0.05, (STUDIES, 1, 9)) - 0.05).mean()
     print(f"\nskewed: false findings {false:.1%}")
     assert ALPHA < false < 0.13
+
+
+def study_of(rng, n_datasets, n_protocols, n_methods, gain=0.0, n=9):
+    """The rows of a study with plain recentring, each dataset's subjects in columns of their own.
+
+    A gain has a standard deviation of 5 points. Half of its variance is the subject's, whatever the
+    method and protocol. Only the first method has the true ``gain``, on every board.
+    """
+    shape = n_datasets, n_protocols, n_methods + 1, n
+    noise = rng.normal(size=(n_datasets, 1, 1, n)) + rng.normal(size=shape)
+    gains = 0.05 * noise / np.sqrt(2)
+    gains[:, :, 0] += gain
+    rows = np.concatenate([gains, gains[:, :, :-1] - gains[:, :, -1:]], axis=2)
+    differences = np.full((*rows.shape[:3], n_datasets, n), np.nan)
+    for dataset in range(n_datasets):
+        differences[dataset, :, :, dataset] = rows[dataset]
+    questions = ["twin"] * n_methods + ["control"] + ["reference"] * n_methods
+    return differences.reshape(-1, n_datasets * n), np.tile(questions, n_datasets * n_protocols)
+
+
+#: Datasets, protocols and methods. Several datasets take random flips, which are slower.
+DESIGNS = {(1, 1, 1): 1000, (1, 1, 5): 1000, (1, 6, 5): 1000, (3, 2, 2): 300, (12, 1, 1): 300}
+
+
+@pytest.mark.parametrize("design", DESIGNS, ids=str)
+def test_one_study_in_twenty_says_anything_without_an_effect_and_most_find_one(design):
+    rng, n_studies = np.random.default_rng(0), DESIGNS[design]
+    false = np.mean([corrected(*study_of(rng, *design)).min() < ALPHA for _ in range(n_studies)])
+    real = [corrected(*study_of(rng, *design, gain=0.06)) < ALPHA for _ in range(n_studies // 2)]
+    boards = np.array(real)[:, :: 2 * design[2] + 1]
+    somewhere = boards.any(axis=1).mean()
+    print(f"\n{design}: false {false:.1%}; power {somewhere:.1%}, on one board {boards.mean():.1%}")
+    assert 0.01 < false < ALPHA + 2 * np.sqrt(ALPHA * (1 - ALPHA) / n_studies)
+    assert somewhere > 0.5
+
+
+def test_the_sentences_of_a_verdict_keep_that_rate():
+    """From scores to text, on twelve boards of coins. Many such studies have a star."""
+    rng, subjects = np.random.default_rng(0), list("123456789")
+    keys = [
+        BoardKey(dataset, evaluation, "unlabeled", 0, condition)
+        for dataset in "abc"
+        for evaluation in ("cross-subject", "cross-session")
+        for condition in ("", "batch=10")
+    ]
+    starred, said = [], []
+    for _ in range(30):
+        boards = []
+        for key in keys:
+            scores = pd.DataFrame(rng.binomial(40, 0.5, (2, 9)) / 40, ["coin", "twin"], subjects)
+            gains = scores.iloc[:1] - scores.iloc[1]
+            boards.append(judge_board(key, "accuracy", scores, gains, {"coin": "twin"}))
+        clean = [board for board in boards if not board.key.condition]
+        study = judge_study(boards, combine_boards(clean))
+        found = study_verdict(clean, study) + under_conditions(stress_tests(boards, study), study)
+        starred.append(any(board.table.at["coin", "p_value"] < ALPHA for board in boards))
+        said.append(any(finding.outcome in ("helped", "hurt") for finding in found))
+    print(f"\nof 30 studies, {sum(starred)} have a star and {sum(said)} a verdict")
+    assert sum(said) <= stats.binom.ppf(0.95, 30, ALPHA) < sum(starred)

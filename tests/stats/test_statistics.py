@@ -7,6 +7,7 @@ from scipy import stats
 
 from bcida_bench._stats.analysis import analyse
 from bcida_bench._stats.calibration import trials_needed
+from bcida_bench._stats.ceiling import share
 from bcida_bench._stats.trials import confusion_matrices, marked_trials, time_course
 from made_up_results import board, made_up
 
@@ -215,3 +216,35 @@ def test_boards_under_conditions_are_never_pooled_with_clean_ones():
     assert stress.table.query("turns")[["condition", "method"]].to_numpy().tolist() == [
         ["batch=10", "adapted"]
     ]
+
+
+@pytest.mark.parametrize(("metric", "level"), [("kappa", 0), ("accuracy", 0.7)])
+def test_kappa_and_accuracy_have_a_chance_level_and_limit_of_their_own(metric, level):
+    results = made_up(board({"plain": [0.52]}, n_trials=300, metric=metric))
+    truth = np.array(["rare"] * 90 + ["common"] * 210)
+    (found,) = analyse(results.scores, results.labels.assign(label=truth), results.run).chances
+    assert found.level == pytest.approx(level)
+    # 52 % is far below the 70 % of the larger class, and no sign of swapped labels.
+    assert found.inversions == []
+    if metric == "accuracy":
+        assert found.limits.iloc[0] == stats.binom.ppf(0.95, 300, 0.7) / 300
+    else:
+        guesses = np.random.default_rng(0).random((4000, 300)) < 0.3
+        agree = 0.3 * guesses.mean(axis=1) + 0.7 * (~guesses).mean(axis=1)
+        kappa = ((guesses == (truth == "rare")).mean(axis=1) - agree) / (1 - agree)
+        assert 0.035 < np.mean(kappa > found.limits.iloc[0]) < 0.065
+
+
+def test_an_interval_of_kappa_reaches_below_zero_though_no_subject_does():
+    scores = {"plain": [0.5, 0.51, 0.7]}
+    assert made_up(board(scores, metric="kappa")).summary().score_low[0] < 0
+
+
+def test_the_ends_of_a_shares_interval_are_where_a_t_test_turns():
+    room = GAIN[::-1] + 0.1
+    closed, *ends = share(GAIN, room)
+    assert closed == pytest.approx(GAIN.mean() / room.mean()) and ends[0] < closed < ends[1]
+    assert [stats.ttest_1samp(GAIN - end * room, 0).pvalue for end in ends] == pytest.approx(
+        [0.05] * 2
+    )
+    assert np.isnan(share(GAIN, GAIN - 0.05)[1])
