@@ -40,8 +40,8 @@ class Results(RunTables):
     Examples
     --------
     >>> from bcida_bench import Results, compare
-    >>> options = {"evaluation": "cross-subject", "jobs": 0, "progress": False}
-    >>> results = compare("simulated-tiny", "mdm", **options)
+    >>> data = "simulated:n_subjects=3,n_sessions=1,n_trials=20,n_channels=4"
+    >>> results = compare(data, "mdm", evaluation="cross-subject", jobs=0, progress=False)
     >>> results.summary()[["method", "n_subjects", "status"]]
       method  n_subjects status
     0    mdm           3     ok

@@ -116,6 +116,6 @@ def test_a_notebook_gets_the_verdict_and_table_with_styles_that_stay_in_the_cell
         board({"plain": PLAIN, "<b>": PLAIN + 0.1}), twins={"<b>": "plain"}
     )._repr_html_()
     assert "Adaptation helped: &lt;b&gt; gains 10.0 points" in cell and "<b>" not in cell
-    assert "<table>" in cell
+    assert "<table" in cell
     rules = [line for line in cell[: cell.index("</style>")].splitlines() if "{" in line]
     assert rules and all(rule.startswith(".bcida-results") for rule in rules)
