@@ -1,13 +1,18 @@
-"""The memory and the disk that this machine has to spare."""
+"""The cores, the memory and the disk that this machine has to spare."""
 
-import contextlib
+import os
 import shutil
 from pathlib import Path
 
 from bcida_bench._contract.errors import InputError
+from bcida_bench._workers.control_groups import core_limits, memory_limits
 
-#: Where a container or a batch system states its limit.
-_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+def cores() -> int:
+    """How many this process may keep busy."""
+    if hasattr(os, "sched_getaffinity"):
+        return min([len(os.sched_getaffinity(0)), *core_limits()])
+    return os.cpu_count() or 1
 
 
 def memory() -> tuple[int, int]:
@@ -15,11 +20,8 @@ def memory() -> tuple[int, int]:
     import psutil
 
     state = psutil.virtual_memory()
-    total = state.total
-    for file in _LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            total = min(total, int(Path(file).read_text()))
-    return min(state.available, total), total
+    free, total = zip((state.available, state.total), *memory_limits(), strict=True)
+    return min(free), min(total)
 
 
 def free_disk(folder: Path) -> int:

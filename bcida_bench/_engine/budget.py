@@ -1,19 +1,34 @@
-"""The memory that folds need, and the number of workers that this machine can hold."""
+"""The memory that loading and folds need, and the number of workers that this machine can hold."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from bcida_bench._cache.entries import Cache
 from bcida_bench._contract.errors import InputError
 from bcida_bench._data.room import in_bytes, memory
 from bcida_bench._engine.cells import Cell, Supply
 from bcida_bench._engine.runtime import Runtime
+from bcida_bench._workers.pool import Pool
 
 #: A worker with its libraries, and how many times over a method holds what it is given.
 _WORKER, _COPIES = 400_000_000, 3
+#: A worker that reads recordings, until one has shown its peak; and a margin on that peak.
+_READER, _READER_MARGIN = 2_000_000_000, 1.25
 #: One trial as an xDAWN covariance of 16 rows.
 _XDAWN_BYTES = 8 * 16**2
+
+
+def pool_for(runtime: Runtime) -> Pool:
+    """Unless the user gave their number, no more workers read recordings at once than will fit."""
+    if runtime.has_fixed_jobs:
+        return Pool(runtime.processes, runtime.progress)
+    return Pool(runtime.processes, runtime.progress, partial(_readers, memory()[0]))
+
+
+def _readers(free: int, peak: int | None) -> int:
+    return int(free // (_READER if peak is None else _READER_MARGIN * peak))
 
 
 def entry_bytes(key: str, supply: Supply, cache: Cache) -> int:
@@ -51,10 +66,10 @@ def per_worker(held: float) -> float:
 
 def workers_for(held: float, label: str, runtime: Runtime) -> int:
     """How many to run at once. A number that the user gave stands, unless not even one can fit."""
-    if runtime.scheduler is not None:
-        return runtime.processes
+    if runtime.scheduler is not None:  # features are computed here, and must be watched
+        return max(1, runtime.processes)
     free, total = memory()
-    is_given = runtime.jobs is not None and runtime.jobs >= 0
+    is_given = runtime.has_fixed_jobs
     if held * (1 if is_given else 2) > total:
         insist = "" if held > total else " With --jobs 1 it is tried all the same."
         raise InputError(

@@ -18,6 +18,7 @@ from bcida_bench._engine.budget import affordable_workers
 from bcida_bench._engine.cells import Agenda, Cell
 from bcida_bench._engine.cluster import Remote
 from bcida_bench._engine.fitting import job_task
+from bcida_bench._engine.gpus import places_for
 from bcida_bench._engine.job import Job, Outcome
 from bcida_bench._engine.ledger import Ledger
 from bcida_bench._engine.runtime import Runtime
@@ -69,8 +70,10 @@ class _Execution:
             if cells := [cell for key, cell in waiting.items() if key not in self.done]:
                 self._staff(cells)
                 self._supply(cells)
-                self._staff(cells)  # the features' true size is known now
-                self._fit([cell for cell in cells if cell.key not in self.done])
+                unbroken = [cell for cell in cells if cell.key not in self.done]
+                for places, alike in _by_device(unbroken, self.remote is None):
+                    self._staff(alike, places)  # the features' true size is known now
+                    self._fit(alike)
         if len(self.done) < len(waiting):
             raise StorageError(f"entries keep vanishing from the cache in {self.cache.root}")
         remarks = self.ledger.remarks()
@@ -79,10 +82,13 @@ class _Execution:
             for key, outcome in self.done.items()
         }
 
-    def _staff(self, cells: list[Cell]) -> None:
-        """Set the number of workers for these cells."""
-        supplies = self.agenda.supplies
-        self.loader.pool.jobs = affordable_workers(cells, supplies, self.cache, self.runtime)
+    def _staff(self, cells: list[Cell], gpus: Sequence[dict[str, str]] = ()) -> None:
+        """Set the number of workers for these cells: by default, no more than one to a GPU."""
+        pool = self.loader.pool
+        pool.jobs = affordable_workers(cells, self.agenda.supplies, self.cache, self.runtime)
+        pool.places = gpus
+        if gpus and not self.runtime.has_fixed_jobs:
+            pool.jobs = min(pool.jobs, len(gpus))
 
     def _supply(self, cells: list[Cell]) -> None:
         """Put into the cache what the cells read, and fail those for which that cannot be done."""
@@ -156,6 +162,16 @@ class _Execution:
 
 def _failed(reason: str, error: Exception) -> Outcome:
     return Outcome(failure=reason, traceback=traceback_of(error))
+
+
+def _by_device(
+    cells: list[Cell], is_local: bool
+) -> Iterator[tuple[list[dict[str, str]], list[Cell]]]:
+    """The cells that run on the CPU, and then those that share some GPUs."""
+    methods = {cell.method.label: cell.method for cell in cells}
+    places = {label: places_for(method) if is_local else [] for label, method in methods.items()}
+    for gpus in sorted({str(each): each for each in places.values()}.values(), key=len):
+        yield gpus, [cell for cell in cells if places[cell.method.label] == gpus]
 
 
 def _by_fit(cells: list[Cell], runtime: Runtime) -> list[list[Cell]]:

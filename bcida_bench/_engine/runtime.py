@@ -1,10 +1,10 @@
 """Where and how a run is computed. None of this changes a result."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
 from bcida_bench._contract.errors import InputError
+from bcida_bench._data.room import cores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +27,10 @@ class Runtime:
             raise InputError("a timeout needs worker processes, so jobs must be 1 or more")
 
     @property
+    def has_fixed_jobs(self) -> bool:
+        """Whether the user gave their number."""
+        return self.jobs is not None and self.jobs >= 0
+
+    @property
     def processes(self) -> int:
-        if self.jobs is not None and self.jobs >= 0:
-            return self.jobs
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return self.jobs if self.jobs is not None and self.has_fixed_jobs else cores()

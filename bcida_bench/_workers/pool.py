@@ -7,11 +7,11 @@ import queue
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bcida_bench._workers.process import Worker, attempt
+from bcida_bench._workers.process import Worker, attempt, peak_memory
 from bcida_bench._workers.progress import Estimate, showing
 
 #: Imports are slow on a busy machine, and no fault of the fold that happens to come first.
@@ -40,19 +40,34 @@ class Task:
 class Pool:
     """``jobs`` worker processes, started when first needed. With 0, tasks run in this process.
 
-    ``jobs`` may be changed between one ``run`` and the next.
+    ``jobs`` and ``places`` may be changed between one ``run`` and the next. ``afford`` tells how
+    many workers fit into memory, from one's peak in bytes, or from ``None`` while that is unknown.
     """
 
-    def __init__(self, jobs: int = 0, progress: bool = False) -> None:
+    def __init__(
+        self,
+        jobs: int = 0,
+        progress: bool = False,
+        afford: Callable[[int | None], int] | None = None,
+    ) -> None:
         self.jobs = jobs
         self.progress = progress
+        #: Environment variables, such as for a GPU, that are dealt out to the workers in turn.
+        self.places: Sequence[Mapping[str, str]] = ()
+        self._afford = afford
         self._workers: list[Worker] = []
         self._threads: list[threading.Thread] = []
 
-    def run(self, tasks: Sequence[Task], title: str) -> Iterator[tuple[int, Any]]:
-        """Each task's position and answer (see ``attempt``), as they finish."""
+    def run(
+        self, tasks: Sequence[Task], title: str, unknown_size: bool = False
+    ) -> Iterator[tuple[int, Any]]:
+        """Each task's position and answer (see ``attempt``), as they finish.
+
+        For tasks of ``unknown_size``, the number of workers follows the memory that they take.
+        """
         if tasks:
-            answers = self._in_workers(tasks) if self.jobs else _in_process(tasks)
+            afford = self._afford if unknown_size else None
+            answers = self._in_workers(tasks, afford) if self.jobs else _in_process(tasks)
             yield from self.tracked(answers, tasks, title)
 
     def tracked(
@@ -73,47 +88,72 @@ class Pool:
         while self._workers:
             self._workers.pop().release()
 
-    def _in_workers(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        """A thread waits for each worker, and gives it the next task when it is free."""
-        waiting = deque(enumerate(tasks))
-        answers: queue.SimpleQueue[tuple[int, Any] | Exception] = queue.SimpleQueue()
-
-        def attend(worker: Worker) -> None:
-            with contextlib.suppress(IndexError):
-                while True:
-                    index, task = waiting.popleft()
-                    try:
-                        answers.put((index, task.run_on(worker)))
-                    except Exception as error:  # no process can be started
-                        answers.put(error)
-
+    def _in_workers(
+        self, tasks: Sequence[Task], afford: Callable[[int | None], int] | None
+    ) -> Iterator[tuple[int, Any]]:
+        batch, workers = _Batch(tasks, afford), self._staff()
         try:
-            for worker in self._staff(len(tasks)):
-                thread = threading.Thread(target=attend, args=[worker], daemon=True)
-                thread.start()
-                self._threads.append(thread)
+            n_started = 0
             for _ in tasks:
-                yield _next_answer(answers)
+                for rank in range(n_started, min(len(workers), batch.most_workers())):
+                    arguments, n_started = (rank, workers[rank]), rank + 1
+                    thread = threading.Thread(target=batch.attend, args=arguments, daemon=True)
+                    thread.start()
+                    self._threads.append(thread)
+                yield batch.next_answer()
         except BaseException:
-            waiting.clear()
+            batch.waiting.clear()
             self.close()
             raise
 
-    def _staff(self, n_tasks: int) -> list[Worker]:
-        """The workers for so many tasks. Those that have been started come first."""
-        while len(self._workers) > self.jobs:
+    def _staff(self) -> list[Worker]:
+        """A worker for each job. Those that are running already are kept if they suit."""
+        while self._threads:
+            self._threads.pop().join()
+        places = self.places or [{}]
+        wanted = [places[rank % len(places)] for rank in range(self.jobs)]
+        while [worker.variables for worker in self._workers] != wanted[: len(self._workers)]:
             self._workers.pop().release()
-        self._workers += [Worker() for _ in range(self.jobs - len(self._workers))]
-        return self._workers[:n_tasks]
+        self._workers += map(Worker, wanted[len(self._workers) :])
+        return self._workers[:]
 
 
-def _next_answer(answers: queue.SimpleQueue[tuple[int, Any] | Exception]) -> tuple[int, Any]:
-    while True:
-        with contextlib.suppress(queue.Empty):
-            answer = answers.get(timeout=0.2)  # on Windows, Ctrl-C ends no longer wait
-            if isinstance(answer, Exception):
-                raise answer
-            return answer
+class _Batch:
+    """Tasks that workers take in order, each when it is free."""
+
+    def __init__(self, tasks: Sequence[Task], afford: Callable[[int | None], int] | None) -> None:
+        self.waiting = deque(enumerate(tasks))
+        self._answers: queue.SimpleQueue[tuple[int, Any] | Exception] = queue.SimpleQueue()
+        self._n_tasks, self._afford = len(tasks), afford
+        self._peaks: list[int] = []
+
+    def most_workers(self) -> int:
+        if self._afford is None:
+            return self._n_tasks
+        return max(1, self._afford(max(self._peaks, default=None)))
+
+    def attend(self, rank: int, worker: Worker) -> None:
+        """In a thread of its own: keep a worker busy, for as long as there is room for it."""
+        while rank < self.most_workers():
+            try:
+                index, task = self.waiting.popleft()
+            except IndexError:
+                return
+            try:
+                answer = task.run_on(worker)
+                if self._afford and isinstance(peak := worker.call(peak_memory), int):
+                    self._peaks.append(peak)
+                self._answers.put((index, answer))
+            except Exception as error:  # no process can be started
+                self._answers.put(error)
+
+    def next_answer(self) -> tuple[int, Any]:
+        while True:
+            with contextlib.suppress(queue.Empty):
+                answer = self._answers.get(timeout=0.2)  # on Windows, Ctrl-C ends no longer wait
+                if isinstance(answer, Exception):
+                    raise answer
+                return answer
 
 
 def _in_process(tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:

@@ -16,7 +16,7 @@ import struct
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -78,7 +78,9 @@ def traceback_of(answer: Exception) -> str:
 class Worker:
     """Starts its process at the first call, and again after the process has died."""
 
-    def __init__(self) -> None:
+    def __init__(self, variables: Mapping[str, str] | None = None) -> None:
+        #: Added to the process's environment.
+        self.variables = dict(variables or {})
         self._child: Child | None = None
         self._closed = False
         self._has_served = False
@@ -150,7 +152,11 @@ class Worker:
             if self._child is None:
                 self._child = Child(
                     [sys.executable, "-c", _BOOT, json.dumps([*map(str, sys.path)])],
-                    _KEEP_PAGES | os.environ | _ONE_THREAD | _HEADLESS_AND_REPEATABLE,
+                    _KEEP_PAGES
+                    | os.environ
+                    | _ONE_THREAD
+                    | _HEADLESS_AND_REPEATABLE
+                    | self.variables,
                 )
             return self._child
 
@@ -192,6 +198,18 @@ def serve() -> None:
 
 def _unpickled(call: bytes) -> Any:
     return pickle.loads(call)()
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held."""
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def renew_timeout() -> None:
