@@ -4,13 +4,49 @@ import inspect
 import sys
 from collections.abc import Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
-#: braindecode's names for the shape of the data, each with other common spellings.
+
+def _counts(*things: str) -> tuple[str, ...]:
+    return tuple(map("".join, product(("n", "num", "nb", "numberof", "no"), things)))
+
+
+#: braindecode's names for the shape of the data, each with the other names that mean the same.
+#: Names are compared in lower case and without underscores, and an earlier one is preferred.
 FROM_DATA = {
-    "n_chans": ("n_channels", "num_channels"),
-    "n_outputs": ("n_classes", "num_classes"),
-    "n_times": ("n_samples",),
+    "n_chans": (
+        *_counts("chans", "channels", "chan", "channel", "ch", "electrodes", "eegchannels"),
+        *("chans", "electrodes", "eegchannels", "eegchans", "channelnum", "channum", "chnum"),
+    ),
+    "n_outputs": (
+        *_counts("outputs", "classes", "class", "labels", "cls"),
+        *("classnum", "classesnum"),
+    ),
+    "n_times": (
+        *_counts("times", "samples", "time", "timepoints", "timesteps", "timesamples"),
+        *("samples", "timepoints", "inputwindowsamples", "inputtimelength"),
+    ),
+    "sfreq": (
+        "sfreq",
+        "samplingrate",
+        "samplerate",
+        "samplingfrequency",
+        "samplingfreq",
+        "srate",
+        "fs",
+    ),
+    "chs_info": ("chsinfo",),
+}
+#: Names that may as well mean something else, as ``in_channels`` does for an image.
+PERHAPS_FROM_DATA = {
+    "n_chans": ("channels", "channel", "inchans", "inchannels", "inputchannels", "ch", "chn", "c"),
+    "n_outputs": ("classes", "outputs", "outputsize", "outputdim", "outdim", "outfeatures"),
+    "n_times": (
+        *("times", "timesteps", "timelength", "inputsamples", "inputlength", "signallength"),
+        *("samplelength", "sequencelength", "seqlength", "seqlen", "windowsamples"),
+        *("chunksize", "t"),
+    ),
     "sfreq": (),
     "chs_info": (),
 }
@@ -27,39 +63,85 @@ def makes_network(thing: Any, given: Mapping[str, Any]) -> bool:
     """Whether it is a network, or a function that cannot do without the shape of the data."""
     if is_network(thing) or not (inspect.isfunction(thing) or isinstance(thing, partial)):
         return is_network(thing)
-    return left_open(thing, given, from_data=False) != left_open(thing, given)
+    asked = constructor_parameters(thing)
+    names = [_first_of(spellings, asked) for spellings in FROM_DATA.values()]
+    return any(name and name not in given and _is_required(asked[name]) for name in names)
 
 
 def constructor_parameters(module: Any) -> dict[str, inspect.Parameter]:
     """Those of a class or function, and of the parents to which a class passes ``**kwargs``."""
     if not isinstance(module, type):
-        listed = [] if is_network(module) else [*inspect.signature(module).parameters.values()]
-        return {p.name: p for p in listed if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+        return {} if is_network(module) else _named([*_parameters(module)])
     found: dict[str, inspect.Parameter] = {}
     for kind in module.__mro__:
         if "__init__" not in vars(kind) or kind.__module__.startswith(("torch.", "builtins")):
             continue
-        listed = list(inspect.signature(vars(kind)["__init__"]).parameters.values())[1:]
-        for parameter in listed:
-            if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
-                found.setdefault(parameter.name, parameter)
+        listed = _parameters(vars(kind)["__init__"])[1:]
+        found |= {name: p for name, p in _named(listed).items() if name not in found}
         if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in listed):
             break
     return found
 
 
-def filled_in(module: Any, facts: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the ``facts`` that it asks for, each under the name that it uses."""
+def forward_parameters(module: Any) -> dict[str, inspect.Parameter]:
+    """What the ``forward`` of a module, or of its class, takes after the trials."""
+    kind = module if isinstance(module, type) else type(module)
+    forward = inspect.getattr_static(kind, "forward", None)
+    return _named(_parameters(forward)[2:]) if inspect.isfunction(forward) else {}
+
+
+def size_names(module: Any, given: Mapping[str, Any], eagerly: bool = False) -> dict[str, str]:
+    """The parameters of a constructor that the data fills in, each with the fact that it gets.
+
+    The user may name a fact as a value, as in ``length=n_times``. A name that could mean something
+    else keeps its default, unless we go ``eagerly``; a default of 1 is always kept.
+    """
     asked = constructor_parameters(module)
-    names = {
-        fact: next((name for name in (fact, *FROM_DATA[fact]) if name in asked), None)
-        for fact in facts
+    names = {name: v for name, v in given.items() if isinstance(v, str) and v in FROM_DATA}
+    doubtful = {
+        name: parameter
+        for name, parameter in asked.items()
+        if _is_required(parameter)
+        or (eagerly and isinstance(parameter.default, int | None) and parameter.default != 1)
     }
-    return {name: facts[fact] for fact, name in names.items() if name and facts[fact] is not None}
+    for fact, spellings in FROM_DATA.items():
+        name = _first_of(spellings, asked)
+        if not name and fact not in names.values():
+            name = _first_of(PERHAPS_FROM_DATA[fact], doubtful)
+        if name and name not in given:
+            names[name] = fact
+    return names
 
 
-def left_open(module: Any, given: Mapping[str, Any], from_data: bool = True) -> list[str]:
-    """The parameters without a default that neither ``given`` nor, if so, the data provide."""
-    known = {*given, *(filled_in(module, dict.fromkeys(FROM_DATA, 0)) if from_data else ())}
-    asked = constructor_parameters(module).values()
-    return [p.name for p in asked if p.default is p.empty and p.name not in known]
+def filled_in(names: Mapping[str, str], facts: Mapping[str, Any]) -> dict[str, Any]:
+    """The value of each of ``size_names``, where the data has one."""
+    values = {name: facts[fact] for name, fact in names.items() if facts.get(fact) is not None}
+    # Networks with a rate under another name than braindecode's tend to count samples with it.
+    rates = [name for name in values if names[name] == "sfreq" != name]
+    return values | {name: int(values[name]) for name in rates if values[name] % 1 == 0}
+
+
+def left_open(asked: Mapping[str, inspect.Parameter], known: Any) -> list[str]:
+    """The parameters that have no default, and are not among the ``known``."""
+    return [name for name, p in asked.items() if _is_required(p) and name not in known]
+
+
+def defaults(asked: Mapping[str, inspect.Parameter]) -> dict[str, Any]:
+    return {name: p.default for name, p in asked.items() if not _is_required(p)}
+
+
+def _first_of(spellings: tuple[str, ...], asked: Mapping[str, Any]) -> str:
+    by_spelling = {name.lower().replace("_", ""): name for name in reversed([*asked])}
+    return next((by_spelling[spelling] for spelling in spellings if spelling in by_spelling), "")
+
+
+def _is_required(parameter: inspect.Parameter) -> bool:
+    return parameter.default is parameter.empty
+
+
+def _parameters(function: Any) -> list[inspect.Parameter]:
+    return list(inspect.signature(function).parameters.values())
+
+
+def _named(listed: list[inspect.Parameter]) -> dict[str, inspect.Parameter]:
+    return {p.name: p for p in listed if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}

@@ -1,9 +1,8 @@
 """The scikit-learn classifier around a network."""
 
-import contextlib
 import math
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -17,24 +16,46 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
-from bcida_bench._cache.entries import digest
+from bcida_bench._cache.entries import array_digest, digest
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.protocol import STREAMED
 from bcida_bench._contract.specs import Context
+from bcida_bench._networks import devices
 from bcida_bench._networks.network import Network, chunks
+from bcida_bench._networks.probing import Findings, Probe
 from bcida_bench._networks.schedule import Schedule, check_settings
+from bcida_bench._networks.sharing import trained_once
 from bcida_bench._networks.training import Training, Trials, having, hold_out
-from bcida_bench._networks.weights import load_weights, trained_once
+from bcida_bench._networks.weights import load_weights
 
-_TRAINING_HOOKS = ("start", "loss", "after_batch", "after_epoch")
-
-#: torch's seed and thread count belong to the process, and a Dask worker may run several threads.
-_TORCH_STATE = threading.RLock()
+_TRAINING_HOOKS = ("start", "loss", "after_batch", "after_epoch", "finish")
+#: A step's level is an access, or this.
+_CALIBRATION = "calibration"
 
 
 @dataclass(frozen=True)
 class Shape:
-    """What a network is built for."""
+    """What a network is built for.
+
+    Parameters
+    ----------
+    n_chans, n_times : int
+        The channels and samples of a trial.
+    n_outputs : int
+        The number of classes.
+    context : Context or None
+        The sampling rate, the band and so on.
+    info : mne.Info or None
+        With the positions of the electrodes.
+
+    Examples
+    --------
+    >>> from bcida_bench import Context
+    >>> from bcida_bench.networks import Shape
+    >>> shape = Shape(22, 500, 4, Context(sfreq=250.0), None)
+    >>> shape.n_times / shape.context.sfreq
+    2.0
+    """
 
     n_chans: int
     n_times: int
@@ -45,7 +66,23 @@ class Shape:
 
 @dataclass(frozen=True)
 class Target:
-    """The target's trials so far, as far as a step's access allows; else ``None``."""
+    """The target's trials so far, as far as a step's access allows; else ``None``.
+
+    Parameters
+    ----------
+    unlabeled : Tensor of shape (trials, channels, times), optional
+        The test trials; in a stream, those that have been predicted.
+    X, y : Tensor, optional
+        The labelled trials, from calibration or feedback, and the index of each one's class.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from bcida_bench.networks import Target
+    >>> target = Target(unlabeled=torch.zeros(40, 8, 100))
+    >>> len(target.unlabeled), target.y
+    (40, None)
+    """
 
     unlabeled: Tensor | None = None
     X: Tensor | None = None
@@ -61,21 +98,51 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    lr, weight_decay, batch_size : for AdamW. ``lr`` is the peak of the schedule; by default one
-        over the root of the number of weights, within 0.001 and 0.01.
-    epochs : passes over the source; by default 15, and up to 60 on a small source.
-    mixup : the parameter of the beta distribution from which two trials' shares are drawn.
-    validation : the share of source trials held out for the validation loss.
-    patience : keep the epoch of least validation loss, and stop this many epochs after it. By
-        default the schedule runs out, and its last epoch is kept.
-    weights : a file with a ``state_dict`` to start from.
-    device : as torch names it, or "auto" for a GPU if there is one.
+    lr : float, optional
+        The peak of AdamW's schedule; by default one over the root of the number of weights, within
+        0.001 and 0.01.
+    weight_decay : float
+        For AdamW.
+    batch_size : int
+        The most trials in a batch.
+    epochs : int, optional
+        Passes over the source; by default 15, and up to 60 on a small source.
+    mixup : float
+        The parameter of the beta distribution from which two trials' shares are drawn.
+    validation : float
+        The share of source trials held out for the validation loss.
+    patience : int, optional
+        Keep the epoch of least validation loss, and stop this many epochs after it. By default the
+        schedule runs out, and its last epoch is kept.
+    weights : path, optional
+        A file with a ``state_dict`` to start from.
+    device : str
+        As torch names it, or "auto" for a GPU if there is one.
+    random_state : int, optional
+        Sets the first weights, the held-out trials and the batches.
 
     Attributes
     ----------
-    network_ : the trained network; ``network_.module`` is what ``build`` gave.
-    curves_ : each loss by epoch.
-    best_epoch_ : the index of the epoch that was kept.
+    network_ : Network
+        The trained network; ``network_.module`` is what ``build`` gave.
+    curves_ : dict
+        Each loss by epoch.
+    best_epoch_ : int
+        The index of the epoch that was kept.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from torch import nn
+    >>> from bcida_bench.networks import NetworkClassifier
+    >>> class Linear(NetworkClassifier):
+    ...     def build(self, shape):
+    ...         size = shape.n_chans * shape.n_times
+    ...         return nn.Sequential(nn.Flatten(), nn.Linear(size, shape.n_outputs))
+    >>> X, y = np.random.default_rng(0).normal(size=(20, 2, 8)), np.tile(["left", "right"], 10)
+    >>> X[y == "left", 0, 0] += 20
+    >>> Linear(epochs=30, random_state=0).fit(X, y).predict(X[:2]).tolist()
+    ['left', 'right']
     """
 
     lr: float | None = None
@@ -90,18 +157,50 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
     random_state: int | None = None
 
     _chained: ClassVar[Sequence[tuple[str, Any, str]]] = ()
-    _identity: ClassVar[str] = ""
+    #: ``None`` outside the engine.
+    _identity: ClassVar[str | None] = None
 
     def build(self, shape: Shape) -> nn.Module:
-        """A new module that maps (trials, channels, times) to logits."""
+        """Make the network. It is called more than once, and must return a new module each time.
+
+        Parameters
+        ----------
+        shape : Shape
+            What is known of the data.
+
+        Returns
+        -------
+        torch.nn.Module
+            It maps (trials, channels, times) to logits.
+        """
         raise NotImplementedError
 
     def prepare(self, X: np.ndarray) -> np.ndarray:
-        """Trials as the module takes them, each on its own. By default, at about unit variance."""
+        """Make trials ready for the module, each on its own. By default, at about unit variance.
+
+        Parameters
+        ----------
+        X : ndarray of shape (trials, channels, times)
+
+        Returns
+        -------
+        ndarray of the same shape
+        """
         return (X - X.mean(axis=2, keepdims=True)) / self.scale_
 
     def own_steps(self, has_target: bool) -> list[tuple[str, Any, str]]:
-        """Steps that belong to the method: each one's name, object and access level."""
+        """The steps that belong to the method. By default there are none.
+
+        Parameters
+        ----------
+        has_target : bool
+            Whether the training may see the target's unlabelled trials.
+
+        Returns
+        -------
+        list of tuple
+            Each step's name, object and access level.
+        """
         return []
 
     def fit(
@@ -116,80 +215,183 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         X_target_labeled: np.ndarray | None = None,
         y_target_labeled: np.ndarray | None = None,
     ) -> Self:
-        """Train on the source, then let the steps adapt. Only steps see the target's trials."""
-        check_settings(self)
+        """Train on the source, then let the steps adapt. Only steps see the target's trials.
+
+        Under the access ``source-free``, the steps wait for ``adapt``.
+
+        Parameters
+        ----------
+        X : ndarray of shape (trials, channels, times)
+            The source trials.
+        y : ndarray of shape (trials,)
+            Their classes.
+        context, subjects, domains, info : optional
+            What the engine knows of the source, as any method may ask for it.
+        X_target_unlabeled, X_target_labeled, y_target_labeled : ndarray, optional
+            The target's test trials, and its calibration trials with their classes.
+
+        Returns
+        -------
+        self
+        """
+        check_settings(self, self._starts_trained())
         X = np.asarray(X)
         if X.ndim != 3:
             raise InputError(f"a network takes (trials, channels, times), got shape {X.shape}")
-        self.context_, self.device_ = context, _usable(self.device)
+        self.context_, self.device_ = context, devices.usable(self.device)
         self.classes_, labels = np.unique(y, return_inverse=True)
         self.scale_ = math.sqrt(np.median(X.var(axis=2).mean(axis=1))) or 1.0
-        may_see = X_target_unlabeled is not None and (not context or context.access == "unlabeled")
+        access = Access(context.access) if context else Access.UNLABELED
+        may_see = X_target_unlabeled is not None and access.fits_on_target
         steps = [*self._chained, *self.own_steps(may_see)]
         # A loss of no weight is left out, or the target would still reach the batch statistics.
         self.steps_ = [step for step in steps if not _is_weightless(step[1])]
-        self.target_ = Target(
-            self._tensor(X_target_unlabeled),
-            self._tensor(X_target_labeled),
-            self._codes(y_target_labeled),
-        )
+        self._take_target(X_target_unlabeled, X_target_labeled, y_target_labeled)
         groups = [np.zeros(len(X)) if names is None else names for names in (domains, subjects)]
         indices = [labels, *(np.unique(names, return_inverse=True)[1] for names in groups)]
-        source = Trials(self._tensor(X), *(torch.tensor(i, device=self.device_) for i in indices))
+        source = Trials(self._tensor(X), *map(self._on_device, indices))
         rng = check_random_state(self.random_state)
-        held_out = torch.tensor(hold_out(labels, self.validation, rng), device=self.device_)
+        held_out = self._on_device(hold_out(labels, self.validation, rng))
         self.seed_ = int(rng.randint(2**30))
         with self._repeatable(0):
             shape = Shape(X.shape[1], X.shape[2], len(self.classes_), context, info)
             self._train(source, held_out, shape)
-        with self._repeatable(1):
-            for _, step, level in self.steps_:
-                if hasattr(step, "adapt"):
-                    step.adapt(self.network_, self._target_for(level))
-                    self.network_.eval()
-        # From here on it holds the stream, which starts with any calibration trials.
-        self.target_ = Target(self.target_.X, self.target_.X, self.target_.y)
+        if access is not Access.SOURCE_FREE:
+            self._let_steps_adapt()
         return self
 
-    def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        """A probability for each of ``classes_``."""
+    def adapt(
+        self,
+        X: np.ndarray,
+        X_target_labeled: np.ndarray | None = None,
+        y_target_labeled: np.ndarray | None = None,
+    ) -> Self:
+        """Let the steps adapt the trained network to a target, without the source.
+
+        Parameters
+        ----------
+        X : ndarray of shape (trials, channels, times)
+            The target's unlabelled trials.
+        X_target_labeled, y_target_labeled : ndarray, optional
+            Its calibration trials and their classes; by default, any that ``fit`` got.
+
+        Returns
+        -------
+        self
+        """
         check_is_fitted(self, "network_")
-        with self._repeatable(0), torch.no_grad():
-            logits = torch.cat([self.network_(part) for part in chunks(self._tensor(X))])
-        return np.asarray(logits.cpu().double().softmax(dim=1))
+        if X_target_labeled is None:
+            self.target_ = replace(self.target_, unlabeled=self._tensor(X))
+        else:
+            self._take_target(X, X_target_labeled, y_target_labeled)
+        self._let_steps_adapt()
+        return self
+
+    def decision_function(self, X: np.ndarray) -> np.ndarray:
+        """The logits, which tell trials apart where their probabilities are all 0 or 1.
+
+        Parameters
+        ----------
+        X : ndarray of shape (trials, channels, times)
+
+        Returns
+        -------
+        ndarray of shape (trials, classes)
+            For two classes, as in scikit-learn, the second less the first, of shape (trials,).
+        """
+        logits = self._logits(X).numpy()
+        return logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else logits.copy()
+
+    def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        """A probability for each of ``classes_``.
+
+        Parameters
+        ----------
+        X : ndarray of shape (trials, channels, times)
+
+        Returns
+        -------
+        ndarray of shape (trials, classes)
+        """
+        return np.asarray(self._logits(X).softmax(dim=1).numpy())
 
     def predict(self, X: np.ndarray) -> np.ndarray:
-        """The most probable class of each trial."""
+        """The most probable class of each trial.
+
+        Parameters
+        ----------
+        X : ndarray of shape (trials, channels, times)
+
+        Returns
+        -------
+        ndarray of shape (trials,)
+        """
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
     def update(self, X: np.ndarray, y: np.ndarray | None = None) -> None:
-        """Show the steps that work on a stream all its trials so far, ending with these."""
+        """Show the steps that work on a stream all its trials so far, ending with these.
+
+        Parameters
+        ----------
+        X : ndarray of shape (trials, channels, times)
+            The trials that have just been predicted.
+        y : ndarray of shape (trials,), optional
+            Their classes, under the access ``feedback``.
+        """
         so_far, trials = self.target_, self._tensor(X)
         labelled = (so_far.X, so_far.y)
         if y is not None:
             labelled = _joined(so_far.X, trials), _joined(so_far.y, self._codes(y))
         seen = _joined(so_far.unlabeled, trials)
-        self.target_ = Target(seen, *labelled)
+        self.target_, self._latest = Target(seen, *labelled), None
         with self._repeatable(1 + len(seen)):
             for _, step, level in self.steps_:
-                if level in STREAMED and hasattr(step, "update"):
+                if level != _CALIBRATION and Access(level).is_streamed and hasattr(step, "update"):
                     step.update(self.network_, self._target_for(level))
                     self.network_.eval()
 
     def exhibits(self) -> dict[str, Any]:
-        """The loss curves, and whatever the steps show."""
-        epochs = np.arange(len(self.curves_["training"])) + 1
+        """What the report shows of the fit.
+
+        Returns
+        -------
+        dict
+            By title: the loss curves, and whatever the steps show.
+        """
+        shown = [step.exhibits() for step in having([s for _, s, _ in self.steps_], "exhibits")]
+        items = {title: item for items in shown for title, item in items.items()}
+        if not self.curves_.get("training"):
+            return items
         losses = {
             "kind": "curves",
             "lines": {name: curve for name, curve in self.curves_.items() if curve},
-            "x": epochs,
+            "x": np.arange(len(self.curves_["training"])) + 1,
             "xlabel": "epoch",
             "ylabel": "loss",
             "caption": "Training is with mixup and dropout; validation, on held-out source trials.",
         }
-        shown = [step.exhibits() for step in having([s for _, s, _ in self.steps_], "exhibits")]
-        return {"Loss": losses} | {title: item for items in shown for title, item in items.items()}
+        return {"Loss": losses} | items
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was fitted on a GPU must open on a machine that has none."""
+        state = dict(super().__getstate__())
+        if "_latest" in state:
+            state["_latest"] = None
+        if "device_" not in state or self.device_.type == "cpu":
+            return state
+        # A step may refer back to this classifier. While that is packed, it must not pack itself.
+        device, self.device_ = self.device_, torch.device("cpu")
+        try:
+            return {"_packed": (devices.packed(state), str(device))}
+        finally:
+            self.device_ = device
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_packed" in state:
+            state, device = devices.unpacked(*state["_packed"])
+            state["device_"] = device
+        super().__setstate__(state)
 
     def _chain(self, steps: Sequence[tuple[str, Any, str]]) -> None:
         """For the engine: the steps of a chain, in the form of ``own_steps``."""
@@ -201,10 +403,34 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
 
     def _untrained(self, X: np.ndarray, context: Context) -> Network:
         """For the engine: a network for such trials, to show to the steps."""
-        return self._network(Shape(X.shape[1], X.shape[2], len(context.classes), context, None))
+        return self._tried(Shape(X.shape[1], X.shape[2], len(context.classes), context, None))[0]
+
+    def _features(self, X: np.ndarray) -> np.ndarray:
+        """For the report: what enters the last layer, with a row for each trial."""
+        with self._repeatable(0), torch.no_grad():
+            parts = [self.network_.features_and_logits(x)[0] for x in chunks(self._tensor(X))]
+        return np.asarray(torch.cat(parts).cpu().numpy())
+
+    def _starts_trained(self) -> bool:
+        return self.weights is not None
+
+    def _probe(self, shape: Shape) -> Probe:
+        def build(n_times: int, n_outputs: int) -> nn.Module:
+            return clone(self).build(replace(shape, n_times=n_times, n_outputs=n_outputs))
+
+        return Probe(build, (shape.n_chans, shape.n_times), shape.n_outputs)
+
+    def _tried(self, shape: Shape) -> tuple[Network, Findings]:
+        """A new network, and what a trial run showed of its module."""
+        probe = self._probe(shape)
+        found = probe.run()
+        build = partial(probe.build, found.habits.crop or shape.n_times, shape.n_outputs)
+        return Network(build, probe.shape, shape.n_outputs, _habits=found.habits), found
 
     def _train(self, source: Trials, held_out: Tensor, shape: Shape) -> None:
-        network = self._network(shape)
+        network, found = self._tried(shape)
+        found.tell()
+        del found  # it holds a second set of weights
         if self.weights is not None:
             load_weights(network, self.weights)
         self.network_ = network.to(self.device_)
@@ -212,7 +438,7 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         for step in having(steps.values(), "check"):
             step.check(network)
         levels = [at for _, step, at in self.steps_ if having([step], *_TRAINING_HOOKS)]
-        target = self.target_.unlabeled if "unlabeled" in levels else None
+        target = self.target_.unlabeled if Access.UNLABELED in levels else None
         n_weights = sum(weights.numel() for weights in network.parameters())
         schedule = Schedule.of(self, int((~held_out).sum()), n_weights)
         training = Training(network, steps, schedule, source, held_out, target)
@@ -223,40 +449,53 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         self.recalled_seconds_ = training.recalled_seconds
         self.curves_, self.best_epoch_ = dict(training.curves), training.best_epoch
 
-    def _network(self, shape: Shape) -> Network:
-        build = partial(clone(self).build, shape)
-        return Network(build, (shape.n_chans, shape.n_times), shape.n_outputs)
+    def _take_target(self, unlabeled: Any, X: Any, y: Any) -> None:
+        self.target_ = Target(self._tensor(unlabeled), self._tensor(X), self._codes(y))
+        self._latest: tuple[str, Tensor] | None = None
+
+    def _let_steps_adapt(self) -> None:
+        with self._repeatable(1):
+            for _, step, level in self.steps_:
+                if hasattr(step, "adapt"):
+                    step.adapt(self.network_, self._target_for(level))
+                    self.network_.eval()
+        # From here on it holds the stream, which starts with any calibration trials.
+        self.target_, self._latest = Target(self.target_.X, self.target_.X, self.target_.y), None
 
     def _target_for(self, level: str) -> Target:
-        unlabeled = self.target_.unlabeled if level in ("unlabeled", *STREAMED) else None
-        is_labelled = level in ("calibration", "feedback")
-        return Target(unlabeled, *((self.target_.X, self.target_.y) if is_labelled else ()))
+        unlabeled = None if level in (Access.NONE, _CALIBRATION) else self.target_.unlabeled
+        if level in (_CALIBRATION, Access.FEEDBACK):
+            return Target(unlabeled, self.target_.X, self.target_.y)
+        return Target(unlabeled)
+
+    def _logits(self, X: np.ndarray) -> Tensor:
+        """The engine asks for the classes and scores of some trials in turn: one pass serves."""
+        check_is_fitted(self, "network_")
+        X = np.asarray(X)
+        key = "" if self._identity is None else array_digest(X)
+        if not key or self._latest is None or self._latest[0] != key:
+            with self._repeatable(0), torch.no_grad():
+                logits = torch.cat([self.network_(part) for part in chunks(self._tensor(X))])
+            self._latest = key, logits.cpu().double()  # in this order: Apple's GPUs have no float64
+        return self._latest[1]
 
     def _tensor(self, X: Any) -> Any:
         if X is None:
             return None
-        return torch.tensor(self.prepare(np.asarray(X)), dtype=torch.float32, device=self.device_)
+        return self._on_device(np.array(self.prepare(np.asarray(X)), dtype=np.float32, order="K"))
 
     def _codes(self, y: Any) -> Any:
         if y is None:
             return None
         if not np.isin(y, self.classes_).all():
             raise InputError("the target has a class that the source lacks")
-        return torch.tensor(np.searchsorted(self.classes_, y)).to(self.device_)
+        return self._on_device(np.searchsorted(self.classes_, y))
 
-    @contextlib.contextmanager
-    def _repeatable(self, offset: int) -> Iterator[None]:
-        """Seed torch and use one thread, as sums depend on the number; then put both back."""
-        gpus = [self.device_] if self.device_.type == "cuda" else []
-        with _TORCH_STATE, torch.random.fork_rng(devices=gpus):
-            threads = torch.get_num_threads()
-            torch.set_num_threads(1)
-            is_cpu = self.device_.type == "cpu"
-            (torch.default_generator if is_cpu else torch).manual_seed(self.seed_ + offset)
-            try:
-                yield
-            finally:
-                torch.set_num_threads(threads)
+    def _on_device(self, values: np.ndarray) -> Tensor:
+        return torch.from_numpy(values).to(self.device_)
+
+    def _repeatable(self, offset: int) -> AbstractContextManager[None]:
+        return devices.repeatable(self.device_, self.seed_ + offset)
 
 
 def _is_weightless(step: Any) -> bool:
@@ -266,14 +505,3 @@ def _is_weightless(step: Any) -> bool:
 
 def _joined(earlier: Tensor | None, later: Tensor) -> Tensor:
     return later if earlier is None else torch.cat([earlier, later])
-
-
-def _usable(name: str) -> torch.device:
-    try:
-        if name == "auto":
-            return torch.accelerator.current_accelerator(True) or torch.device("cpu")
-        torch.zeros(1, device=name).item()
-        return torch.device(name)
-    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
-        cause = str(error).splitlines()[0].split(". ")[0]
-        raise InputError(f"torch cannot use device {name!r}: {cause}") from None

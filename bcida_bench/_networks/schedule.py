@@ -46,8 +46,8 @@ def rate_at(progress: float) -> float:
     return min(progress / WARM_UP, (1 + math.cos(math.pi * progress)) / 2)
 
 
-def check_settings(settings: Any) -> None:
-    least_of = {"batch_size": 1, "epochs": int(settings.weights is None), "patience": 1}
+def check_settings(settings: Any, starts_trained: bool) -> None:
+    least_of = {"batch_size": 1, "epochs": 0 if starts_trained else 1, "patience": 1}
     for name, least in least_of.items():
         value = getattr(settings, name)
         is_open = value is None and name != "batch_size"

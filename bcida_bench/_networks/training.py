@@ -19,6 +19,7 @@ from torch.nn.functional import cross_entropy
 from bcida_bench._contract.errors import InputError
 from bcida_bench._networks.network import Network, chunks
 from bcida_bench._networks.schedule import Schedule, rate_at
+from bcida_bench._networks.weights import set_state
 
 #: Target trials in each batch, for steps that train on them.
 TARGET_BATCH = 32
@@ -28,7 +29,22 @@ _PATIENCE_TRIALS = 1000
 
 @dataclass(frozen=True)
 class Trials:
-    """Trials on the network's device, with what is known of them as indices."""
+    """Source trials on the network's device, with what is known of them as indices.
+
+    Parameters
+    ----------
+    X : Tensor of shape (trials, channels, times)
+    y, domains, subjects : Tensor of shape (trials,)
+        The index of each trial's class, domain and subject.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from bcida_bench.networks import Trials
+    >>> y, same = torch.tensor([0, 1, 1]), torch.zeros(3, dtype=int)
+    >>> len(Trials(torch.zeros(3, 8, 100), y, same, same)[y == 1])
+    2
+    """
 
     X: Tensor
     y: Tensor
@@ -48,13 +64,39 @@ class Batch:
 
     The source's features and logits are those of the trials after mixup, in which each trial of
     ``source`` has the larger share.
+
+    Parameters
+    ----------
+    network : Network
+    source : Trials
+    source_features, source_logits : Tensor
+        What enters the last layer and what leaves it, with a row for each source trial.
+    progress : float
+        The share of the training that is done.
+    rate : float
+        The learning rate, as a share of its peak.
+    target, target_features, target_logits : Tensor, optional
+        Some unlabelled target trials, and the same for them.
+
+    Examples
+    --------
+    A step that draws the two sides' mean features together:
+
+    >>> class MeanDistance:
+    ...     def loss(self, batch):
+    ...         shift = batch.source_features.mean(0) - batch.target_features.mean(0)
+    ...         return shift.square().sum()
+    >>> import torch
+    >>> from bcida_bench.networks import Batch
+    >>> ones, zeros = torch.ones(4, 3), torch.zeros(4, 3)
+    >>> MeanDistance().loss(Batch(None, None, ones, None, 0.5, 1.0, target_features=zeros))
+    tensor(3.)
     """
 
     network: Network
     source: Trials
     source_features: Tensor
     source_logits: Tensor
-    #: How much of the training is done, and the learning rate as a share of its peak.
     progress: float
     rate: float
     target: Tensor | None = None
@@ -82,6 +124,7 @@ class Training:
         self.best_epoch = schedule.epochs - 1
         #: What the training took when it was run, if it is now recalled from the cache.
         self.recalled_seconds = 0.0
+        self.has_run = False
         self.source, self.target = source, target
         self.held_out = source[held_out]
         self.curves: dict[str, list[float]] = defaultdict(list)
@@ -109,9 +152,12 @@ class Training:
             elif epoch - best >= patience * math.ceil(_PATIENCE_TRIALS / len(self._rows)):
                 break
         if weights is not None:
-            self.network.load_state_dict(weights)
+            set_state(self.network, weights)
         self.network.eval()
-        self.best_epoch = best
+        self.network.zero_grad()
+        self.best_epoch, self.has_run = best, True
+        for step in having(self.steps, "finish"):
+            step.finish(self.network)
 
     def _optimiser(self) -> torch.optim.Optimizer:
         """Over the network, and over the layers of any step that adds to the loss."""
@@ -126,8 +172,8 @@ class Training:
             {"params": [w for w in trained if w.ndim > 1]},
             {"params": [w for w in trained if w.ndim <= 1], "weight_decay": 0.0},
         ]
-        decay = self.schedule.weight_decay
-        return torch.optim.AdamW(groups, self.schedule.lr, weight_decay=decay, fused=True)
+        decay, can_fuse = self.schedule.weight_decay, not any(w.is_complex() for w in trained)
+        return torch.optim.AdamW(groups, self.schedule.lr, weight_decay=decay, fused=can_fuse)
 
     def _epoch(self, optimiser: torch.optim.Optimizer, epoch: int) -> None:
         self.network.train()

@@ -1,5 +1,6 @@
 """Runs classifiers that take neither text labels nor double precision, such as skorch's."""
 
+import inspect
 import sys
 import warnings
 from collections.abc import Callable, Mapping
@@ -7,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.pipeline import Pipeline
 from sklearn.utils.metaestimators import available_if
 
 from bcida_bench._cache.entries import CacheMissError
 from bcida_bench._contract.errors import InputError, one_line
-from bcida_bench._networks.arguments import filled_in, left_open
-from bcida_bench._registry.extras import TARGET_TRIALS, fit_with_extras
+from bcida_bench._registry.extras import TARGET_TRIALS, fit_with_extras, wanted_extras
 
 #: Errors for which other types of label or number are no cure.
 _FINAL = (InputError, CacheMissError, MemoryError, OSError, ImportError, NameError)
@@ -20,10 +21,8 @@ _FINAL = (InputError, CacheMissError, MemoryError, OSError, ImportError, NameErr
 
 def fit_as_it_needs(estimator: Any, X: Any, y: Any, offered: Mapping[str, Any]) -> Any:
     """Fit on the data as it is; if that fails, on integer labels, then also in single precision."""
-    if nets := _skorch_nets(estimator):
-        for net in nets:
-            _prepare_skorch(net, X, y, offered.get("context"))
-        return Recoded(estimator, np.float32).fit(X, y, offered)
+    if (suited := _with_skorch_suited(estimator, offered)) is not None:
+        return Recoded(suited, np.float32).fit(X, y, offered)
     ends = X[[0, -1]]
     try:
         fit_with_extras(estimator, X, y, offered)
@@ -80,7 +79,7 @@ class Recoded(ClassifierMixin, BaseEstimator):
     @offered_by("estimator", "predict_proba")
     def predict_proba(self, X: Any) -> Any:
         scores = np.asarray(self.estimator.predict_proba(self._cast(X)))
-        # With its default loss, skorch passes on a network's logarithms as they are.
+        # A search over a skorch net passes on the network's logarithms as they are.
         are_logarithms = (scores <= 0).all() and np.allclose(np.exp(scores).sum(axis=-1), 1)
         return np.exp(scores) if are_logarithms else scores
 
@@ -92,18 +91,21 @@ class Recoded(ClassifierMixin, BaseEstimator):
     def update(self, X: Any, y: Any = None) -> None:
         self.estimator.update(self._cast(X), *([] if y is None else [self._codes(y)]))
 
+    @offered_by("estimator", "adapt")
+    def adapt(self, X: Any, X_target_labeled: Any = None, y_target_labeled: Any = None) -> None:
+        calibration = {}
+        named = inspect.signature(self.estimator.adapt).parameters
+        if X_target_labeled is not None and "X_target_labeled" in named:
+            calibration["X_target_labeled"] = self._cast(X_target_labeled)
+        if y_target_labeled is not None and "y_target_labeled" in named:
+            calibration["y_target_labeled"] = self._codes(y_target_labeled)
+        self.estimator.adapt(self._cast(X), **calibration)
+
     def exhibits(self) -> dict[str, Any]:
-        if hasattr(self.estimator, "exhibits"):
-            return dict(self.estimator.exhibits())
-        names = {"train_loss": "training", "valid_loss": "validation"}
-        lines = {
-            label: [epoch[key] for epoch in net.history]
-            for net in _skorch_nets(self.estimator)[-1:]
-            for key, label in names.items()
-            if net.history and all(key in epoch for epoch in net.history)
-        }
-        curves = {"kind": "curves", "lines": lines, "xlabel": "epoch", "ylabel": "loss"}
-        return {"Loss": curves} if lines else {}
+        last = self.estimator
+        while isinstance(last, Pipeline) and not hasattr(last, "exhibits"):
+            last = last[-1]
+        return dict(last.exhibits()) if hasattr(last, "exhibits") else {}
 
     def _cast(self, X: Any) -> np.ndarray:
         return np.asarray(X, dtype=self.dtype)
@@ -112,22 +114,17 @@ class Recoded(ClassifierMixin, BaseEstimator):
         return np.searchsorted(self.classes_, y).astype(np.int64)
 
 
-def _skorch_nets(estimator: Any) -> list[Any]:
-    """The classifier, or the last step of a pipeline, if it is skorch's."""
+def _with_skorch_suited(estimator: Any, offered: Mapping[str, Any]) -> Any:
+    """The classifier with a stand-in for the skorch net that it is or ends on; else ``None``."""
     skorch = sys.modules.get("skorch")
-    last = estimator[-1] if type(estimator).__name__ == "Pipeline" else estimator
-    return [last] if skorch is not None and isinstance(last, skorch.NeuralNet) else []
+    if skorch is not None and isinstance(estimator, skorch.NeuralNet):
+        from bcida_bench._networks.for_skorch import SkorchClassifier
 
-
-def _prepare_skorch(net: Any, X: Any, y: Any, context: Any) -> None:
-    """Fill in the shape of the data where a module needs it, and see that a batch is left."""
-    if isinstance(net.module, type) and X.ndim == 3:
-        facts = {"n_chans": X.shape[1], "n_times": X.shape[2], "n_outputs": len(np.unique(y))}
-        known = filled_in(net.module, facts | {"sfreq": getattr(context, "sfreq", None)})
-        asked = left_open(net.module, net.get_params_for("module"), from_data=False)
-        net.set_params(**{f"module__{name}": known[name] for name in asked if name in known})
-    loader = net.get_params_for("iterator_train")
-    trained = len(X) if net.train_split is None else 0.8 * len(X)
-    if loader.get("drop_last") and trained < loader.get("batch_size", net.batch_size):
-        warnings.warn("the source is less than one batch, so drop_last is off", stacklevel=1)
-        net.set_params(iterator_train__drop_last=False)
+        known = offered.get("context"), offered.get("info")
+        return SkorchClassifier(estimator, *known, wanted_extras(estimator))
+    if isinstance(estimator, Pipeline) and estimator.steps:
+        name, last = estimator.steps[-1]
+        if (suited := _with_skorch_suited(last, offered)) is not None:
+            estimator.steps = [*estimator.steps[:-1], (name, suited)]
+            return estimator
+    return None

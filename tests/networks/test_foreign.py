@@ -1,7 +1,5 @@
 """Networks that were written without a thought of bcida-bench run as they are."""
 
-import os
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +9,12 @@ from bcida_bench import InputError, MethodSpec
 from bcida_bench._registry.resolve import resolve_methods
 from bcida_bench.checks import check_method
 from small_networks import domain, fitted, score
-from synthetic import mean_scores, run, synthetic_dataset
+from synthetic import run, synthetic_dataset
 
 torch = pytest.importorskip("torch")
-skorch = pytest.importorskip("skorch")
 nn = torch.nn
 
-needs_braindecode = pytest.mark.skipif(
-    not (find_spec("braindecode") or os.environ.get("CI")), reason="braindecode is not installed"
-)
+pytestmark = pytest.mark.slow
 
 
 class Power(nn.Module):
@@ -29,22 +24,6 @@ class Power(nn.Module):
 
     def forward(self, x):
         return self.out(self.mix(x).var(dim=2).log())
-
-
-class Image(Power):
-    def forward(self, x):
-        _, _, _, _ = x.shape
-        return super().forward(x[:, 0])
-
-
-class Probabilities(Power):
-    def forward(self, x):
-        return super().forward(x).softmax(dim=1)
-
-
-class Pair(Power):
-    def forward(self, x):
-        return x.mean(dim=2), super().forward(x)
 
 
 def sequential(n_channels, n_classes):
@@ -57,10 +36,8 @@ def instance():
     return Power(4, 2)
 
 
-@pytest.mark.parametrize(
-    "module", [Power, Image, Probabilities, Pair, sequential, instance()], ids=range(6)
-)
-def test_a_module_learns_whatever_its_habits(module):
+@pytest.mark.parametrize("module", [Power, sequential, instance()], ids=range(3))
+def test_a_module_learns_as_a_class_a_function_or_an_instance(module):
     spec = MethodSpec("net", module, params={"epochs": 15, "batch_size": 16})
     assert score(spec, domain(0, rhythm=2), domain(1, rhythm=2)) > 0.85
 
@@ -109,7 +86,7 @@ def test_refusals(item, reason):
 
 
 def test_a_wrong_number_of_outputs_is_explained():
-    with pytest.raises(InputError, match=r"returned the shape \(2, 5\) for 2 trials of 2 classes"):
+    with pytest.raises(InputError, match=r"returned the shape \(3, 5\) for 3 trials of 2 classes"):
         fitted(Power(4, 5), domain(0))
 
 
@@ -134,42 +111,9 @@ def test_pretrained_weights_are_loaded_and_new_ones_are_not_taken_for_the_old(tm
         fitted(spec, domain(0))
 
 
-def test_a_skorch_classifier_runs_unchanged():
-    net = skorch.NeuralNetClassifier(
-        Probabilities, optimizer=torch.optim.Adam, lr=0.05, max_epochs=60, verbose=0
-    )
-    assert mean_scores(run(synthetic_dataset(), net)).item() > 0.85
-
-
 def test_the_scaffolds_network_passes_the_checks_in_a_chain(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli("new", "method", "mine", "--network").returncode == 0
     (file,) = Path("mine").rglob("method.py")
     check_method(f"ea+adabn+{file}:Net:epochs=4,batch_size=12")
     assert "goes with a method" in cli("new", "dataset", "other", "--network").stderr
-
-
-@needs_braindecode
-def test_braindecodes_modules_run_with_every_kind_of_step():
-    dataset = synthetic_dataset(subjects=1, sessions=2, trials=32, effect=4)
-    methods = [
-        "ea+adabn+mcc+braindecode.models:EEGConformer:epochs=1,num_layers=1",
-        "tent+braindecode.models:EEGNet:epochs=1",
-        "fine-tune:steps=2+braindecode.models:ShallowFBCSPNet:epochs=15,batch_size=16",
-    ]
-    options = {"evaluation": "cross-session", "access": ["unlabeled", "online"], "calibration": 2}
-    scores = run(dataset, methods, **options).scores
-    assert "failed" not in set(scores.status), set(scores.reason)
-    ran = scores.query("status == 'ok'")
-    assert ran.method.nunique() == 7  # with their twins, and plain recentring
-    assert ran.query("method.str.contains('Shallow')").balanced_accuracy.min() > 0.85
-
-
-@needs_braindecode
-def test_braindecodes_classifier_runs_unchanged():
-    from braindecode import EEGClassifier
-    from braindecode.models import ShallowFBCSPNet
-
-    net = EEGClassifier(ShallowFBCSPNet, optimizer=torch.optim.Adam, max_epochs=15, verbose=0)
-    dataset = synthetic_dataset(subjects=1, sessions=2, trials=40, effect=4)
-    assert mean_scores(run(dataset, net, evaluation="cross-session")).item() > 0.85

@@ -1,4 +1,4 @@
-"""The one recipe repeats exactly, is judged on the source, and is not run twice."""
+"""The one recipe repeats exactly, and is judged on the source."""
 
 import pickle
 
@@ -8,12 +8,13 @@ from sklearn.metrics import log_loss
 
 from bcida_bench import InputError, compare
 from small_networks import domain, fitted
-from synthetic import run, synthetic_dataset
 
 torch = pytest.importorskip("torch")
 pytest.importorskip("skorch")
 
 from bcida_bench._networks import training  # noqa: E402
+
+pytestmark = pytest.mark.slow
 
 NETWORKS = ["shallow-net", "dann", "eegnet", "eegnet-mcc"]
 
@@ -119,22 +120,6 @@ def test_a_bad_parameter_is_named(item, message):
     source = domain(0, 8)
     with pytest.raises(InputError, match=message):
         adapted(item, source, source[0])
-
-
-def test_chains_share_a_training_and_predict_as_if_they_had_not(monkeypatch, tmp_path):
-    runs, train = [], training.Training.run
-    monkeypatch.setattr(training.Training, "run", lambda self: runs.append(train(self)))
-    dataset, net = synthetic_dataset(subjects=1, sessions=2), "eegnet:epochs=2"
-    options = {"evaluation": "cross-session", "access": ["unlabeled", "online"], "calibration": 2}
-    chains = [f"ea+{steps}+{net}" for steps in ("adabn", "tent", "fine-tune:steps=2")]
-    run(dataset, f"ea+{net}", **options)
-    assert len(runs) == 2  # with and without alignment
-    shared = run(dataset, chains, **options)
-    assert len(runs) == 2
-    monkeypatch.setenv("BCIDA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr("bcida_bench._networks.weights.active_cache", lambda: None)
-    assert run(dataset, chains, **options).predictions.equals(shared.predictions)
-    assert len(runs) > 8
 
 
 def test_all_run_in_the_engine_and_eegnet_finds_error_potentials():

@@ -11,6 +11,8 @@ torch = pytest.importorskip("torch")
 
 from bcida_plugins.dann.model import Compressor  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 SMALL = "filters=8,discriminator_filters=8,validation=0"
 
 
@@ -34,13 +36,13 @@ def test_the_adversary_drops_a_cue_that_the_target_does_not_share():
 
 def test_the_reversed_gradient_moves_the_compressor_at_the_discriminators_rate():
     """Adam's first step moves each weight by its rate, whatever the size of the gradient."""
-    from bcida_bench.networks import Batch
+    from bcida_bench.networks import Batch, Trials
 
     source, who = domain(0, 16), np.arange(16) // 8
     item = f"dann:{SMALL},epochs=1,dropout=0,reconstruction=0,discriminator_lr=5e-5"
     model = fitted(item, source, subjects=who)
     network, ((_, step, _),) = model.network_, model.steps_
-    trials = step.probed
+    trials = Trials(model._tensor(source[0]), *[torch.tensor(who)] * 3)
     step.start(network, trials, None)
     old_compressor, old_discriminator = copy.deepcopy((step.compressor, step.discriminator))
     step.after_batch(Batch(network, trials, None, None, progress=0, rate=1))

@@ -18,6 +18,8 @@ from bcida_plugins.networks.eegnet import EEGNetModule  # noqa: E402
 from bcida_plugins.networks.layers import Dropout  # noqa: E402
 from bcida_plugins.networks.shallow import ShallowConvNet  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _seed():

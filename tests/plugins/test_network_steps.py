@@ -12,6 +12,8 @@ from small_networks import domain, fitted, outcome, score
 torch = pytest.importorskip("torch")
 pytest.importorskip("skorch")
 
+pytestmark = pytest.mark.slow
+
 NET = "eegnet:epochs=30,validation=0"
 SOURCE = domain(0, rhythm=1.5)
 
@@ -109,7 +111,7 @@ def test_eegnet_mcc_is_a_chain_and_without_its_steps_is_eegnet():
 @pytest.mark.parametrize(
     ("text", "twin", "access"),
     [
-        ("ea+adabn+eegnet:epochs=3", "ea+eegnet:epochs=3", ("unlabeled", "online")),
+        ("ea+adabn+eegnet:epochs=3", "ea+eegnet:epochs=3", ("unlabeled", "source-free", "online")),
         ("ea+tent+eegnet", "ea+eegnet", ("online",)),
         ("fine-tune+eegnet", "eegnet", ("none", "feedback")),
         ("ea+dann", "ea+dann-no-adversary", ("unlabeled", "online", "none")),

@@ -129,6 +129,7 @@ class FurtherLosses:
 
     def __init__(self, settings: DANN) -> None:
         self.settings = settings
+        self.shown: dict[str, Any] = {}
 
     def start(self, network: Network, source: Trials, target: Tensor | None) -> None:
         settings, self.compressor = self.settings, network.module.compressor
@@ -172,15 +173,22 @@ class FurtherLosses:
         _descend([*losses.values()], batch.rate)
         return {name: loss for name, (loss, _) in losses.items()}
 
-    def exhibits(self) -> dict[str, Any]:
-        if self.n_sources < 2:
-            return {}
+    def finish(self, network: Network) -> None:
+        """Probe the code, and let go of the source trials."""
         x, who = self.probed.X, getattr(self.probed, self.told).cpu().numpy()
-        with torch.no_grad():
-            signals = {"from the trial": x, "from the code": self.compressor(x)}
-        told = {name: identifiability(s.cpu().numpy(), who) for name, s in signals.items()}
-        what = "Subject" if self.told == "subjects" else "Session"
-        return {f"{what} told (%)": told | {"by chance": 100 / self.n_sources}}
+        del self.probed
+        if self.n_sources > 1:
+            with torch.no_grad():
+                signals = {"from the trial": x, "from the code": self.compressor(x)}
+            try:
+                told = {name: identifiability(s.cpu().numpy(), who) for name, s in signals.items()}
+            except (ValueError, ArithmeticError):  # too few trials or samples must not cost the fit
+                return
+            what = "Subject" if self.told == "subjects" else "Session"
+            self.shown = {f"{what} told (%)": told | {"by chance": 100 / self.n_sources}}
+
+    def exhibits(self) -> dict[str, Any]:
+        return self.shown
 
 
 def _adam(*parts: tuple[nn.Module, float]) -> torch.optim.Optimizer:

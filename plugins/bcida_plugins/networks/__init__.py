@@ -48,7 +48,7 @@ def bcida_steps() -> list[StepSpec]:
             "adabn",
             f"{_AFTER}:AdaBN",
             summary="Batch normalisation by the target's own statistics",
-            access=("unlabeled", "online"),
+            access=("unlabeled", "source-free", "online"),
             citation="Li et al. 2016, arXiv:1603.04779",
         ),
         _loss(
