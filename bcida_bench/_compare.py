@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bcida_bench._cache.entries import digest
+from bcida_bench._cache.session import left_as_found
 from bcida_bench._engine.run import Auditor, run_experiments
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._registry.method import plain
@@ -117,7 +118,8 @@ def compare(
     given = {"datasets": datasets, "methods": methods, "suite": suite, **settings}
     given |= {"twins": twins, "seed": seed, "audit": audit, "sweep": sweep}
     folder = None if out is None else Path(out).expanduser()
-    return run_comparison(resolve(request), runtime, _call(given), folder, overwrite)
+    with left_as_found():
+        return run_comparison(resolve(request), runtime, _call(given), folder, overwrite)
 
 
 def run_comparison(

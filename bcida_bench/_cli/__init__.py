@@ -89,8 +89,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = build_parser().parse_args(words)
     arguments.command_line = shlex.join(["bcida-bench", *words])
+    from bcida_bench._cache.session import left_as_found
+
     try:
-        with _showing_the_log():
+        with _showing_the_log(), left_as_found():
             return int(arguments.run(arguments))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
