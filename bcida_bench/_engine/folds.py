@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._contract.evaluations import Pairing
 from bcida_bench._data.loading import DomainInfo, chosen_subjects
 from bcida_bench._engine.sessions import in_sessions
-from bcida_bench._engine.splits import Selection, calibrated, first_of_each_class, stretches  # noqa: F401
+from bcida_bench._engine.splits import Selection, calibrated, stretches
 from bcida_bench._study.experiment import Experiment
 
 
@@ -43,7 +42,6 @@ class Fold:
     disturbance: Code | None = None
     #: What a condition could not do.
     warnings: tuple[str, ...] = ()
-    noise: Any = None
 
     @cached_property
     def classes(self) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 from bcida_bench._cache.entries import digest
@@ -23,8 +23,6 @@ from bcida_bench._engine.shared_samples import kept_apart, notes_on_overlap
 from bcida_bench._runs.record import BoardRecord
 from bcida_bench._study.experiment import Experiment
 
-Band = tuple[float, float]
-
 
 @dataclass
 class Plan:
@@ -35,25 +33,6 @@ class Plan:
     warnings: list[str]
     #: The folds under each condition, and under "" as they are.
     conditioned: dict[str, list[Fold]]
-    _other_bands: dict[Band, Collection] = field(default_factory=dict)
-
-    def view(self, band: Band | None) -> tuple[Collection, dict[DomainInfo, DomainInfo]]:
-        """The same trials in a band that a method prefers, and each domain's counterpart there."""
-        own = self.collection
-        if band is not None and self.experiment.preprocessing.band is None and own.context.sfreq:
-            band = band[0], band[1]
-            if band not in self._other_bands:
-                settings = replace(self.experiment.preprocessing, band=band)
-                self._other_bands[band] = collect(
-                    self.experiment.with_settings(preprocessing=settings), own.loader
-                )[0]
-            other = self._other_bands[band]
-            if [d.y.tolist() for d in other.domains] == [d.y.tolist() for d in own.domains]:
-                return other, dict(zip(own.domains, other.domains, strict=True))
-            self.notes.append(
-                f"{self.experiment.label}: the band {band} gives other trials; not used"
-            )
-        return own, {domain: domain for domain in own.domains}
 
     def boards(self) -> list[BoardRecord]:
         experiment, dataset = self.experiment, self.experiment.dataset

@@ -49,7 +49,7 @@ def _input(cell: Cell, agenda: Agenda, outcome: Outcome) -> InputRecord:
         window=window,
         rate=rate,
         channels=list(context.ch_names),
-        parameters=getattr(outcome, "parameters", {}) | cell.method.record()["grid"],
+        parameters=outcome.parameters | cell.method.record()["grid"],
     )
 
 
@@ -80,7 +80,7 @@ def domains(plans: Sequence[Plan]) -> list[DomainRecord]:
 def tracebacks(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[TracebackRecord]:
     found: dict[str, dict[str, TracebackRecord]] = {}
     for cell, outcome in fold_outcomes(cells, outcomes):
-        if text := getattr(outcome, "traceback", ""):
+        if text := outcome.traceback:
             label = cell.method.label
             # The same lines of code are the same failure, whatever sizes its message gives.
             frames = "".join(line for line in text.splitlines() if line.startswith("  File "))

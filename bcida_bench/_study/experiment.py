@@ -118,10 +118,6 @@ class Experiment(Design):
     def metric(self) -> str:
         return self.settings.metric or headline_metric(self.dataset.paradigm)
 
-    @property
-    def protocols(self) -> list[Any]:
-        return self.boards
-
     def with_settings(self, **changes: Any) -> "Experiment":
         return replace(self, settings=replace(self.settings, **changes))
 

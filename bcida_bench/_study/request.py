@@ -19,6 +19,7 @@ from bcida_bench._study.experiment import Experiment
 from bcida_bench._study.settings import Settings
 from bcida_bench._study.suite_files import load_suite
 from bcida_bench._study.suites import Suite
+from bcida_bench._study.sweep import swept
 
 #: What a bare ``compare`` runs, and what fills in for a missing dataset or method.
 DEMO_SUITE = "demo"
@@ -76,6 +77,8 @@ def resolve(request: Request) -> Resolved:
 
 
 def _methods(items: Any, request: Request) -> tuple[list[Method], SweepRecord | None]:
+    if request.sweep is not None:
+        return swept(items, request.sweep, request.twins)
     return resolve_methods(items, request.twins), None
 
 

@@ -110,7 +110,7 @@ def test_a_method_that_needs_more_is_skipped_with_the_reason():
     scores = run(dataset, methods, access="none", calibration=0, twins=False).scores
     assert dict(zip(scores.method, scores.reason, strict=True)) == {
         "mdm": "",
-        "ea-csp-lda": "needs access unlabeled or online",
+        "ea-csp-lda": "needs access unlabeled or source-free or online",
         "target-only": "needs calibration trials (--calibration K)",
         "xdawn-ts-lr": "serves p300, errp data, not imagery",
         "DummyClassifier": "needs time series, and this dataset holds covariances only",
