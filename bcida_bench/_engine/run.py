@@ -19,6 +19,7 @@ from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.source_digests import library_versions
 from bcida_bench._data.loading import Loader
 from bcida_bench._engine import records, tables
+from bcida_bench._engine.budget import pool_for
 from bcida_bench._engine.cells import Agenda
 from bcida_bench._engine.cluster import cluster_runner
 from bcida_bench._engine.execution import execute
@@ -30,7 +31,6 @@ from bcida_bench._registry.method import Method
 from bcida_bench._runs.record import RUN_FORMAT, BoardRecord, RunRecord
 from bcida_bench._runs.tables import RunTables
 from bcida_bench._study.experiment import Experiment
-from bcida_bench._workers.pool import Pool
 
 #: Gets the outcomes of more cells, with the run's own workers and cache.
 Compute = Callable[[Agenda], dict[str, Outcome]]
@@ -115,7 +115,7 @@ def answer_key(
 @contextlib.contextmanager
 def open_loader(runtime: Runtime) -> Iterator[Loader]:
     cache = Cache()
-    with within_limit(cache), contextlib.closing(Pool(runtime.processes, runtime.progress)) as pool:
+    with within_limit(cache), contextlib.closing(pool_for(runtime)) as pool:
         yield Loader(cache, pool)
 
 
