@@ -129,7 +129,7 @@ class Loader:
         # A dataset without a signature may hold all its trials in memory: do not copy it about.
         pool = self.pool if all(keys) else Pool(0, self.pool.progress)
         stored = 0
-        for done, (index, answer) in enumerate(pool.run(tasks, "loading"), 1):
+        for done, (index, answer) in enumerate(pool.run(tasks, "loading", unknown_size=True), 1):
             if isinstance(answer, InputError):
                 raise answer
             if isinstance(answer, Exception):
