@@ -68,13 +68,17 @@ def per_domain(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def cached(*args: P.args, **kwargs: P.kwargs) -> Any:
-        if _active.get() is None:
-            return function(*args, **kwargs)
-        contents = [*map(_content, args), {key: _content(value) for key, value in kwargs.items()}]
-        name = digest(function.__module__, function.__qualname__, contents)
-        return remembered(name, functools.partial(function, *args, **kwargs))
+        return _call(function, args, kwargs)  # a notebook's function is pickled with what it names
 
     return cached
+
+
+def _call(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    if _active.get() is None:
+        return function(*args, **kwargs)
+    contents = [*map(_content, args), {key: _content(value) for key, value in kwargs.items()}]
+    name = digest(function.__module__, function.__qualname__, contents)
+    return remembered(name, functools.partial(function, *args, **kwargs))
 
 
 def remembered(name: str, compute: Callable[[], Any]) -> Any:
