@@ -57,6 +57,13 @@ def test_unlabelled_trials_remove_a_shift_that_defeats_the_twin(shifted):
     assert score(fit(access="unlabeled", X_target_unlabeled=shifted[0]), *shifted) > 0.95
 
 
+def test_without_the_source_it_adapts_as_it_does_with_it(shifted):
+    X = shifted[0]
+    later, at_once = fit(access="source-free"), fit(access="unlabeled", X_target_unlabeled=X)
+    later.adapt(X)
+    np.testing.assert_allclose(later.predict_proba(X), at_once.predict_proba(X))
+
+
 @pytest.mark.parametrize("access", ["online", "feedback"])
 def test_a_stream_removes_the_shift(shifted, access):
     assert stream(fit(access=access), *shifted, feedback=access == "feedback") > 0.85

@@ -16,7 +16,7 @@ def bcida_methods() -> list[MethodSpec]:
             "auto",
             "bcida_plugins.auto.model:Auto",
             summary="A recentred ensemble that uses all the protocol allows",
-            access=(Access.NONE, Access.UNLABELED, Access.ONLINE, Access.FEEDBACK),
+            access=tuple(Access),
             calibration="optional",
             input="any",
             features=_FEATURES,

@@ -126,25 +126,32 @@ class Auto(AutoSource):
         X_target_labeled: np.ndarray | None = None,
         y_target_labeled: np.ndarray | None = None,
     ) -> Self:
-        if X_target_labeled is None or y_target_labeled is None:
-            X_target_labeled, y_target_labeled = X[:0], y[:0]
         access = Access.NONE if context is None else Access(context.access)
         unlabelled = X[:0] if X_target_unlabeled is None else X_target_unlabeled
-        self.classes_ = np.union1d(y, y_target_labeled)
-        self.given_ = np.vstack([X_target_labeled, unlabelled])
-        blank = np.zeros((len(unlabelled), len(self.classes_)))
-        self.given_labels_ = np.vstack([self._one_hot(y_target_labeled), blank])
+        self.classes_ = np.union1d(y, y[:0] if y_target_labeled is None else y_target_labeled)
+        self._take(unlabelled, X_target_labeled, y_target_labeled)
         self.stream_: list[tuple[np.ndarray, np.ndarray]] = []
         self.n_new_ = 0
 
-        recentre = len(self.given_) > 0 or access.is_streamed
+        comes_later = access.is_streamed or access is Access.SOURCE_FREE
+        recentre = len(self.given_) > 0 or comes_later
         trials, Z = self._fit_source(X, y, subjects, domains, context, self.given_, recentre)
-        guesses = len(unlabelled) >= LEAST_UNLABELLED or access is Access.ONLINE
+        guesses = len(unlabelled) >= LEAST_UNLABELLED or (comes_later and not access.gives_labels)
         self.self_training_ = self._rehearse(trials, Z) if guesses else 0.0
         self.proportions_ = self.source_.proportions
         if len(self.given_):
             self._adapt(self.given_, self.given_labels_)
         return self
+
+    def adapt(
+        self,
+        X: np.ndarray,
+        X_target_labeled: np.ndarray | None = None,
+        y_target_labeled: np.ndarray | None = None,
+    ) -> None:
+        """Source-free. A dead electrode stays, as leaving it out would take the source again."""
+        self._take(X, X_target_labeled, y_target_labeled)
+        self._adapt(self.given_, self.given_labels_)
 
     def update(self, X: np.ndarray, y: np.ndarray | None = None) -> None:
         labels = np.zeros((len(X), len(self.classes_))) if y is None else self._one_hot(y)
@@ -156,6 +163,14 @@ class Auto(AutoSource):
             self._adapt(
                 np.vstack([self.given_, *seen]), np.vstack([self.given_labels_, *seen_labels])
             )
+
+    def _take(self, unlabelled: np.ndarray, X: np.ndarray | None, y: np.ndarray | None) -> None:
+        """Keep the target's trials that are given all at once: the labelled ones, then the rest."""
+        if X is None or y is None:
+            X, y = unlabelled[:0], self.classes_[:0]
+        self.given_ = np.vstack([X, unlabelled])
+        blank = np.zeros((len(unlabelled), len(self.classes_)))
+        self.given_labels_ = np.vstack([self._one_hot(y), blank])
 
     def _adapt(self, X: np.ndarray, labels: np.ndarray) -> None:
         """Start again from the source's model. A trial without a label has zeros in ``labels``."""
