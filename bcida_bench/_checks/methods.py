@@ -13,7 +13,6 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from bcida_bench._checks.candidate import CALIBRATION, SEED, Attempt, Candidate
-from bcida_bench._checks.carried import carried_source
 from bcida_bench._checks.trials import FLICKER, Situation
 from bcida_bench._checks.verdict import (
     Checklist,
@@ -25,6 +24,7 @@ from bcida_bench._checks.verdict import (
 )
 from bcida_bench._contract.access import Access
 from bcida_bench._contract.paradigms import EVENT_RELATED
+from bcida_bench._engine.carried import carried_source
 from bcida_bench._engine.fitted import pickled_by_name
 from bcida_bench._engine.predicting import Predictions, find_dependence
 from bcida_bench._registry.extras import FIT_EXTRAS, wanted_by_adapt, wanted_extras
