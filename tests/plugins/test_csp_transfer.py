@@ -60,7 +60,9 @@ def test_a_trials_overall_power_does_not_count(method):
     louder = [(X * rng.lognormal(sigma=2, size=(len(X), 1, 1)), y) for X, y in sets]
 
     def decisions(source, calibration, test, **settings):
-        return method(**settings).fit(*source, *calibration).decision_function(test[0])
+        return (
+            method(random_state=0, **settings).fit(*source, *calibration).decision_function(test[0])
+        )
 
     np.testing.assert_allclose(decisions(*louder), decisions(*sets), atol=1e-3)
     plain = [decisions(*given, normalise=False) for given in (louder, sets)]

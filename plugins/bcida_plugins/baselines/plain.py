@@ -35,6 +35,9 @@ class PipelineClassifier(ProbabilisticClassifier):
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         return self.pipeline_.predict_proba(X)
 
+    def decision_function(self, X: np.ndarray) -> np.ndarray:
+        return self.pipeline_.decision_function(X)
+
 
 class CspLda(PipelineClassifier):
     """Log-variance of up to ``n_filters`` CSP filters, and LDA."""
@@ -113,3 +116,6 @@ class TargetOnly(ProbabilisticClassifier):
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         return self.model_.predict_proba(X)
+
+    def decision_function(self, X: np.ndarray) -> np.ndarray:
+        return self.model_.decision_function(X)

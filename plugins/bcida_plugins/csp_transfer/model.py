@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from bcida_bench import Context, InputError, channel_name
 from bcida_plugins.toolbox.spatialfilters import csp_spectrum, log_variance
 from bcida_plugins.toolbox.svm import RbfSvm
+from bcida_plugins.toolbox.svm_choice import are_enough
 from bcida_plugins.toolbox.validation import calibration, check_count
 
 #: The alpha and beta bands of section 1, in Hz.
@@ -82,8 +83,8 @@ class CalibrationSvm(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    C, gamma : the SVM's; ``None`` tunes them on the calibration trials. ``gamma`` is in units of
-        one over the median squared distance.
+    C, gamma : the SVM's; ``None`` chooses them on the calibration trials, or on the source if a
+        class has fewer than 20. ``gamma`` is in units of one over the median squared distance.
     n_folds : the folds of that tuning; fewer if a class has fewer trials.
     """
 
@@ -99,11 +100,16 @@ class CalibrationSvm(ClassifierMixin, BaseEstimator):
         X_target_labeled: np.ndarray | None = None,
         y_target_labeled: np.ndarray | None = None,
         context: Context | None = None,
+        domains: np.ndarray | None = None,
     ) -> Self:
         self.context_ = context or Context()
         X_target, y_target = calibration(X_target_labeled, y_target_labeled)
         self._fit_features(X, np.asarray(y), X_target, np.asarray(y_target))
         self.svm_ = RbfSvm(self.C, self.gamma, self.n_folds, random_state=self.random_state)
+        if not are_enough(y_target):
+            per_class = np.unique(y_target, return_counts=True)[1].min()
+            domains = np.zeros(len(X)) if domains is None else np.asarray(domains)
+            self.svm_ = self.svm_.chosen_on(self._features(X), y, domains, per_class)
         self.svm_.fit(self._features(X_target), y_target)
         self.classes_ = self.svm_.classes_
         return self

@@ -6,6 +6,8 @@ CITATION = (
     "Benisty, Furman, Abramovich, Ivry and Pratt, "
     "Enhancement of BCI classifiers through domain adaptation"
 )
+#: The SVM's nearly linear default was set after seeing scores there.
+PHYSIONET = ("physionet", "physionet-12")
 
 
 @hookimpl
@@ -19,7 +21,7 @@ def bcida_methods() -> list[MethodSpec]:
             input="covariances",
             twin="feda-pooled",
             controls=["feda-source"],
-            developed_on=["simulated"],
+            developed_on=[*PHYSIONET, "simulated"],
             citation=CITATION,
         ),
         MethodSpec(
@@ -28,6 +30,7 @@ def bcida_methods() -> list[MethodSpec]:
             summary="feda's SVM on source and labelled target trials, naively pooled",
             calibration="or-target-task",
             input="covariances",
+            developed_on=PHYSIONET,
             citation=CITATION,
         ),
         MethodSpec(
@@ -35,6 +38,7 @@ def bcida_methods() -> list[MethodSpec]:
             "bcida_plugins.feda.model:SourceOnly",
             summary="feda's SVM on the source alone",
             input="covariances",
+            developed_on=PHYSIONET,
             citation=CITATION,
         ),
     ]

@@ -11,6 +11,7 @@ from bcida_plugins.toolbox.classification import TangentSpace
 from bcida_plugins.toolbox.exhibits import on_plane, plane
 from bcida_plugins.toolbox.geometry import upper
 from bcida_plugins.toolbox.svm import RbfSvm, squared_distances
+from bcida_plugins.toolbox.svm_choice import are_enough
 from bcida_plugins.toolbox.validation import calibration, check_choice
 
 
@@ -46,8 +47,9 @@ class _CovarianceSvm(ClassifierMixin, BaseEstimator):
     ----------
     features : "covariance", the matrix's entries as in the paper, or "tangent", its vector in the
         tangent space at the mean of the training trials.
-    C, gamma : the SVM's; ``None`` tunes them on the training trials. ``gamma`` is in units of one
-        over the median squared distance.
+    C, gamma : the SVM's; ``None`` chooses them on the labelled target trials, or on the source if
+        a class has fewer than 20 of those. ``gamma`` is in units of one over
+        the median squared distance.
     n_folds : the folds of that tuning.
     """
 
@@ -93,7 +95,8 @@ class _CovarianceSvm(ClassifierMixin, BaseEstimator):
             self.C, self.gamma, self.n_folds, random_state=self.random_state, **self._kernel_parts()
         )
         rows = self._augment(vectors, is_target)
-        self.svm_.fit(rows, y, scored=is_target if is_target.any() else None, groups=subjects)
+        on_target = is_target.all() or are_enough(np.asarray(y)[is_target])
+        self.svm_.fit(rows, y, scored=is_target if on_target else ~is_target, groups=subjects)
         self.classes_ = self.svm_.classes_
         self.exhibits_: dict[str, Any] = {"C": self.svm_.C_, "gamma": self.svm_.gamma_}
         if is_target.any() and not is_target.all():
@@ -142,7 +145,11 @@ class Pooled(_CovarianceSvm):
         X_target, y_target = calibration(X_target_labeled, y_target_labeled)
         is_target = np.concatenate([is_target, np.ones(len(X_target), dtype=bool)])
         X, y = np.concatenate([X, X_target]), np.concatenate([y, y_target])
-        return self._fit(X, y, is_target, subjects=None)
+        if subjects is None or are_enough(y[is_target]):
+            return self._fit(X, y, is_target, subjects=None)
+        return self._fit(
+            X, y, is_target, np.concatenate([np.asarray(subjects, dtype=str), [""] * len(X_target)])
+        )
 
 
 class FEDA(Pooled):

@@ -1,19 +1,16 @@
 """An RBF support vector machine that tunes itself on its training trials."""
 
+from collections import Counter
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
-from sklearn import config_context
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.metrics.pairwise import euclidean_distances
-from sklearn.svm import SVC
 
+from bcida_plugins.toolbox.svm_choice import Rehearsal, choose, fit_svm
 from bcida_plugins.toolbox.validation import check_count, check_number
 
-#: Ties go to the earlier value, so a few trials that cannot decide leave the usual setting.
-C_GRID = (1.0, 10.0, 0.1)
-GAMMA_GRID = (1.0, 0.25, 4.0)
 #: An SVM's cost grows at least with the square of its trials; larger sets are thinned at random.
 MAX_TUNING_TRIALS = 600
 MAX_TRAINING_TRIALS = 10_000
@@ -30,9 +27,9 @@ class RbfSvm(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    C, gamma : ``None`` chooses the value by cross-validation.
+    C, gamma : ``None`` chooses the value by cross-validation, as ``svm_choice.choose`` says.
     n_folds : the folds of that cross-validation; fewer if a class has fewer trials. With one trial
-        in a class there is nothing to hold out, and both values are 1.
+        in a class there is nothing to hold out, and the kernel is nearly linear.
     distances : gives the squared distances between the rows of two arrays.
     gains : gives a factor on the kernel for each pair of rows of two arrays.
 
@@ -64,32 +61,65 @@ class RbfSvm(ClassifierMixin, BaseEstimator):
         scored: np.ndarray | None = None,
         groups: np.ndarray | None = None,
     ) -> "RbfSvm":
-        """Tune for the trials marked in ``scored``, holding out whole ``groups`` if given."""
-        check_count("n_folds", self.n_folds, least=2)
-        for name, value in (("C", self.C), ("gamma", self.gamma)):
-            if value is not None:
-                check_number(name, value, strict=True)
+        """Tune for the trials marked in ``scored``, holding out whole ``groups`` if given.
+
+        Trials of the group "" are never held out.
+        """
+        self._check()
         self.classes_, codes = np.unique(y, return_inverse=True)
         scored = np.ones(len(y), dtype=bool) if scored is None else scored
         rng = np.random.default_rng(self.random_state)
 
         rows = _thin(codes, scored, MAX_TUNING_TRIALS, rng)
         distances = self.distances(X[rows], X[rows])
-        self.unit_ = float(np.median(distances[np.triu_indices(len(rows), 1)])) or 1.0
+        self.unit_ = _median(distances)
         folds = self._folds(codes[rows], scored[rows], None if groups is None else groups[rows])
         kernel = partial(self._from_distances, distances, X[rows], X[rows])
-        self.C_, self.gamma_ = self._tune(kernel, codes[rows], scored[rows], folds)
+        splits = [(~held_out, held_out & scored[rows]) for held_out in folds]
+        self.C_, self.gamma_ = choose([Rehearsal(kernel, codes[rows], splits)], self.C, self.gamma)
 
         rows = _thin(codes, scored, MAX_TRAINING_TRIALS, rng)
         self.X_ = X[rows]
-        self.svm_ = _fit_svm(self._kernel(self.X_), codes[rows], self.C_)
+        self.svm_ = fit_svm(self._kernel(self.X_), codes[rows], self.C_)
         return self
+
+    def chosen_on(
+        self, X: np.ndarray, y: np.ndarray, domains: np.ndarray, per_class: int
+    ) -> "RbfSvm":
+        """A copy with C and gamma set for learning from ``per_class`` trials of a new domain.
+
+        That is rehearsed ``n_folds`` times, on the domains in turn: so many trials of each class
+        are drawn to train on, and the domain's others are scored.
+        """
+        self._check()
+        rng, names = np.random.default_rng(self.random_state), np.unique(domains)
+        codes = np.unique(y, return_inverse=True)[1]
+        rehearsals = []
+        for name, n_draws in Counter(np.resize(rng.permutation(names), self.n_folds)).items():
+            rows = np.flatnonzero(domains == name)
+            rows = rows[_thin(codes[rows], np.ones(len(rows), bool), MAX_TUNING_TRIALS, rng)]
+            counts = np.unique(codes[rows], return_counts=True)[1]
+            if len(counts) < 2 or counts.min() < 2:
+                continue
+            k = min(per_class, counts.min() // 2)
+            drawn = [_turns(codes[rows], rng) < k for _ in range(n_draws)]
+            distances = self.distances(X[rows], X[rows])
+            kernel = partial(_gaussian, distances / _median(distances))
+            rehearsals.append(Rehearsal(kernel, codes[rows], [(mask, ~mask) for mask in drawn]))
+        C, gamma = choose(rehearsals, self.C, self.gamma)
+        return clone(self).set_params(C=C, gamma=gamma)
 
     def decision_function(self, X: np.ndarray) -> np.ndarray:
         return self.svm_.decision_function(self._kernel(X))
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         return self.classes_[self.svm_.predict(self._kernel(X))]
+
+    def _check(self) -> None:
+        check_count("n_folds", self.n_folds, least=2)
+        for name, value in (("C", self.C), ("gamma", self.gamma)):
+            if value is not None:
+                check_number(name, value, strict=True)
 
     def _kernel(self, X: np.ndarray) -> np.ndarray:
         distances = self.distances(X, self.X_)
@@ -114,7 +144,10 @@ class RbfSvm(ClassifierMixin, BaseEstimator):
     ) -> list[np.ndarray]:
         """Masks of held-out trials; each holds some scored trials and leaves every class."""
         if groups is not None and len(np.unique(groups[scored])) > 1:
-            fold = np.unique(groups, return_inverse=True)[1] % self.n_folds
+            fold = np.full(len(codes), -1)
+            fold[groups != ""] = (
+                np.unique(groups[groups != ""], return_inverse=True)[1] % self.n_folds
+            )
         else:
             counts = np.bincount(codes[scored])
             n_folds = min(self.n_folds, counts[counts > 0].min())
@@ -126,37 +159,13 @@ class RbfSvm(ClassifierMixin, BaseEstimator):
         masks = [fold == number for number in np.unique(fold[scored])]
         return [mask for mask in masks if len(np.unique(codes[~mask])) == len(self.classes_)]
 
-    def _tune(
-        self,
-        kernel_at: Callable[[float], np.ndarray],
-        codes: np.ndarray,
-        scored: np.ndarray,
-        folds: list[np.ndarray],
-    ) -> tuple[float, float]:
-        """The best C at the first gamma, then the best gamma at that C."""
-        counts = np.bincount(codes[scored])
 
-        @cache
-        def balanced_accuracy(C: float, gamma: float) -> float:
-            kernel, recalls = kernel_at(gamma), 0.0
-            for held_out in folds:
-                train, test = ~held_out, held_out & scored
-                svm = _fit_svm(kernel[np.ix_(train, train)], codes[train], C)
-                correct = svm.predict(kernel[np.ix_(test, train)]) == codes[test]
-                recalls += np.sum(correct / counts[codes[test]])
-            return round(recalls / np.count_nonzero(counts), 9)
-
-        first_gamma = self.gamma or GAMMA_GRID[0]
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            C = self.C or max(C_GRID, key=lambda value: balanced_accuracy(value, first_gamma))
-            return C, self.gamma or max(GAMMA_GRID, key=partial(balanced_accuracy, C))
+def _gaussian(distances: np.ndarray, gamma: float) -> np.ndarray:
+    return np.exp(-gamma * distances)
 
 
-def _fit_svm(kernel: np.ndarray, codes: np.ndarray, C: float) -> SVC:
-    # The same as class_weight="balanced", whose checks take as long as a small fit.
-    counts = np.bincount(codes)
-    weights = counts.mean() / counts[codes]
-    return SVC(C=C, kernel="precomputed", break_ties=True).fit(kernel, codes, weights)
+def _median(distances: np.ndarray) -> float:
+    return float(np.median(distances[np.triu_indices(len(distances), 1)])) or 1.0
 
 
 def _thin(
@@ -165,9 +174,13 @@ def _thin(
     """At most ``limit`` rows, drawn in turn from each class of the scored and the other trials."""
     if len(codes) <= limit:
         return np.arange(len(codes))
-    strata = 2 * codes + scored
-    turn = np.empty(len(codes))
+    return np.sort(np.argsort(_turns(2 * codes + scored, rng), kind="stable")[:limit])
+
+
+def _turns(strata: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each trial's place in a random order of its stratum."""
+    turn = np.empty(len(strata))
     for stratum in np.unique(strata):
         members = strata == stratum
         turn[members] = rng.permutation(members.sum())
-    return np.sort(np.argsort(turn, kind="stable")[:limit])
+    return turn
