@@ -34,7 +34,7 @@ from bcida_bench._workers.pool import Task
 
 #: A larger fit is not kept in the cache.
 _MAX_FIT_BYTES = 500_000_000
-_MAX_WARNINGS = 3
+_MAX_WARNINGS = 8
 
 
 def job_task(job: Job, cache: Cache, timeout: float | None) -> Task:
@@ -239,7 +239,7 @@ def _noted_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("ignore", ResourceWarning)
         yield said
     texts = (f"{item.category.__name__}: {str(item.message).strip()}" for item in caught)
-    said += dict.fromkeys(text.splitlines()[0][:160] for text in texts)
+    said += dict.fromkeys(text.splitlines()[0][:300] for text in texts)
 
 
 @dataclass(frozen=True)

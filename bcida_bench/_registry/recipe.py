@@ -9,7 +9,7 @@ from bcida_bench._cache.entries import digest
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.source_digests import core_key
 from bcida_bench._contract.errors import InputError
-from bcida_bench._networks.arguments import constructor_parameters, is_network, makes_network
+from bcida_bench._networks.arguments import is_network, makes_network
 from bcida_bench._registry.extras import takes_any_keyword
 from bcida_bench._registry.files import named_files, set_parameters
 from bcida_bench._registry.parameters import as_data, parameters_of
@@ -103,9 +103,9 @@ class Recipe:
         """What may be set on the classifier; ``None`` if its factory takes any keyword."""
         factory = self.factory.load()
         if makes_network(factory, self.params):
-            from bcida_bench._networks.foreign import TRAINING_PARAMETERS
+            from bcida_bench._networks.foreign import parameter_names
 
-            return sorted({*constructor_parameters(factory), *TRAINING_PARAMETERS})
+            return parameter_names(factory)
         if _is_maker(factory) and takes_any_keyword(factory):
             return None
         direct = inspect.signature(factory).parameters if _is_maker(factory) else {}
@@ -127,14 +127,14 @@ def fit(estimator: Any, X: Any, y: Any, offered: Mapping[str, Any]) -> Any:
 
 def _classifier(factory: Any, params: dict[str, Any]) -> Any:
     if not makes_network(factory, params):
-        estimator = _made(factory, params, is_finished=lambda made: not is_network(made))
+        estimator = _made(factory, dict(params), is_finished=lambda made: not is_network(made))
         if not is_network(estimator):
             if not (hasattr(estimator, "fit") and hasattr(type(estimator), "predict")):
                 raise InputError(
                     f"{type(estimator).__name__} is no classifier with fit and predict"
                 )
             return estimator
-        factory = estimator
+        # It is a function with defaults. Each seed calls it anew, with the sizes of the data.
     from bcida_bench._networks.foreign import classifier_for
 
     return classifier_for(factory, params)

@@ -75,7 +75,7 @@ def _needs_of_step(step: Any) -> list[str]:
         return [*on_batch, *online, FROM_CALIBRATION]
     if hasattr(step, "loss"):
         return [Access.UNLABELED]
-    if any(hasattr(step, hook) for hook in ("start", "after_batch", "after_epoch")):
+    if any(hasattr(step, hook) for hook in ("start", "after_batch", "after_epoch", "finish")):
         on_batch = [Access.UNLABELED]  # it takes part in the training, where the source is
     needs = on_batch if hasattr(step, "adapt") else []
     return [*needs, Access.ONLINE] if hasattr(step, "update") else needs

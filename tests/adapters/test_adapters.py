@@ -199,6 +199,7 @@ def test_inside_moabb_a_method_scores_as_it_does_here(in_moabb):
         entry.spec
         for entry in load_registry().methods
         if {"none", "unlabeled"} & set(entry.spec.access) and "imagery" in entry.spec.paradigms
+        if not entry.spec.name.startswith("control-")
     ],
     ids=lambda spec: spec.name,
 )

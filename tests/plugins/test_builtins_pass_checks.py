@@ -8,7 +8,11 @@ REGISTRY = load_registry()
 BRIEF_TRAINING = "epochs=3,batch_size=12,lr=0.01"
 
 
-@pytest.mark.parametrize("spec", [e.spec for e in REGISTRY.methods], ids=lambda spec: spec.name)
+#: The audit's classifiers are not meant to decode, and tests/audit has their tests.
+DECODERS = [e.spec for e in REGISTRY.methods if not e.spec.name.startswith("control-")]
+
+
+@pytest.mark.parametrize("spec", DECODERS, ids=lambda spec: spec.name)
 def test_method(spec):
     if "torch" in spec.requires:
         pytest.importorskip("skorch")
