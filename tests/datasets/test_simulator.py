@@ -130,11 +130,13 @@ def test_each_shift_moves_its_own_domains_and_zero_moves_none(shift):
         assert shift == "drift" or distances["drift"] < 0.2
 
 
+@pytest.mark.slow
 def test_it_is_neither_trivial_nor_impossible():
     scores = mean_scores(run("simulated:n_sessions=1", ["csp-lda", "ts-lr"]))
     assert scores.between(0.58, 0.8).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["simulated-errp", "simulated-p300", "simulated-ssvep"])
 def test_the_other_paradigms_are_decodable(name):
     results = run(f"{name}:n_subjects=3,n_sessions=1", "ts-lr")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bcida_bench import Preprocessing, bandpass
+from bcida_bench._data.conditioning import condition
 from bcida_datasets.local import bcida_open_dataset
 
 BAND = (8.0, 32.0)
@@ -82,9 +83,14 @@ def manifest(folder, text):
 
 
 def load(folder, subject="1", task=None, **settings):
-    """One subject's domains, as the plugin hands them to the engine."""
-    dataset = bcida_open_dataset(folder)
-    return dataset.load(subject, task or dataset.tasks[0], Preprocessing(band=BAND, **settings))
+    """One subject's domains. Saved epochs are cut to their interval, as the engine does."""
+    dataset, preprocessing = bcida_open_dataset(folder), Preprocessing(band=BAND, **settings)
+    domains = list(dataset.load(subject, task or dataset.tasks[0], preprocessing))
+    for index, domain in enumerate(domains):
+        if domain.window:
+            trials, _ = condition(domain, preprocessing)
+            domains[index] = replace(domain, X=trials.X, tmin=trials.tmin, filtered=True)
+    return domains
 
 
 def load_one(folder, pattern, extra="", **settings):
@@ -171,38 +177,44 @@ def write_epochs(path, run, metadata=None):
     (epochs.export if path.suffix == ".set" else epochs.save)(path, verbose="error")
 
 
-def write_xdf(path, run, times=None, second_amplifier=False, marker_rate=0, numeric=False):
-    def chunk(tag, body):
-        return struct.pack("<BIH", 4, len(body) + 2, tag) + body
-
-    def stream(number, name, kind, count, rate, form, samples, more=""):
-        own = struct.pack("<I", number)
-        info = (
-            f"<info><name>{name}</name><type>{kind}</type><channel_count>{count}</channel_count>"
-            f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
-            f"<desc>{more}</desc></info>"
-        )
-        body = b"".join(struct.pack("<Bd", 8, time) + value for time, value in samples)
-        return (
-            chunk(2, own + info.encode())
-            + chunk(3, own + struct.pack("<BI", 4, len(samples)) + body)
-            + chunk(6, own + b"<info/>")
-        )
-
-    times = 5000 + np.arange(run.data.shape[1]) / run.sfreq if times is None else times
-    signal = list(zip(times, map(bytes, run.data.T.astype("<f4", order="C")), strict=True))
-    marks = [(times[at], b"\1\1%d" % code) for at, code in zip(run.onsets, run.codes, strict=True)]
-    if numeric:
-        marks = [(time, struct.pack("<i", int(text[2:]))) for time, text in marks]
-    labels = "".join(f"<channel><label>{name}</label></channel>" for name in run.names)
-    eeg = ("EEG", len(run.names), run.sfreq, "float32", signal, f"<channels>{labels}</channels>")
-    path.write_bytes(
-        b"XDF:"
-        + chunk(1, b"<info><version>1.0</version></info>")
-        + stream(1, "Cues", "Markers", 1, marker_rate, "int32" if numeric else "string", marks)
-        + stream(2, "Amp", *eeg)
-        + (stream(3, "Other", *eeg) if second_amplifier else b"")
+def xdf_stream(name, kind, rate, times, values, channels=()):
+    """``values`` are texts or (times, channels); ``channels`` are label, type and unit."""
+    if isinstance(values[0], str):
+        count, form = 1, "string"
+        samples = [bytes([1, len(text)]) + text.encode() for text in values]
+    else:
+        count, form = values.shape[1], "int32" if values.dtype.kind == "i" else "float32"
+        samples = map(bytes, values.astype(form, order="C"))
+    tags = ("label", "type", "unit")
+    fields = ("".join(map("<{0}>{1}</{0}>".format, tags, each)) for each in channels)
+    described = "".join(f"<channel>{each}</channel>" for each in fields)
+    info = (
+        f"<info><name>{name}</name><type>{kind}</type><channel_count>{count}</channel_count>"
+        f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
+        f"<desc><channels>{described}</channels></desc></info>"
     )
+    stamped = (struct.pack("<Bd", 8, t) + value for t, value in zip(times, samples, strict=True))
+    return info.encode(), struct.pack("<BI", 4, len(times)) + b"".join(stamped), b"<info/>"
+
+
+def write_streams(path, *streams):
+    chunks = [(1, b"<info><version>1.0</version></info>")]
+    for number, parts in enumerate(streams, 1):
+        chunks += zip((2, 3, 6), (struct.pack("<I", number) + part for part in parts), strict=True)
+    packed = (struct.pack("<BIH", 4, len(body) + 2, tag) + body for tag, body in chunks)
+    path.write_bytes(b"XDF:" + b"".join(packed))
+
+
+def write_xdf(path, run, times=None, second_amplifier=False, marker_rate=0, numeric=False):
+    times = 5000 + np.arange(run.data.shape[1]) / run.sfreq if times is None else times
+    codes = run.codes[:, None].astype(int) if numeric else list(map(str, run.codes))
+    cues = xdf_stream("Cues", "Markers", marker_rate, np.asarray(times)[run.onsets], codes)
+    labels = [[name] for name in run.names]
+    amplifiers = [
+        xdf_stream(name, "EEG", run.sfreq, times, run.data.T, labels)
+        for name in ("Amp", "Other")[: 1 + second_amplifier]
+    ]
+    write_streams(path, cues, *amplifiers)
 
 
 def write_mat(path, variables, version="7"):

@@ -138,6 +138,22 @@ def physionet_mi(rng, subject):
         yield f"{EEGMMIDB}/S{subject:03}/S{subject:03}R{run:02}.edf", file.getvalue()
 
 
+def eegmat(rng, subjects):
+    """Not one of MOABB's. Rest is longer than arithmetic, and only its first minute is rest."""
+    scalp = "Fp1 Fp2 F3 F4 F7 F8 T3 T4 C3 C4 T5 T6 P3 P4 O1 O2 Fz Cz Pz"
+    names = [f"EEG {name}" for name in [*scalp.split(), "A2-A1"]] + ["ECG ECG"]
+    for subject in subjects:
+        for part, seconds in (1, 80), (2, 62):
+            X = rng.normal(0, 10, (len(names), 100 * seconds))
+            X[16, 6000 if part == 1 else 0 :] *= 3
+            signals = [
+                edfio.EdfSignal(row, 100, label=name, physical_dimension="uV")
+                for row, name in zip(X, names, strict=True)
+            ]
+            edfio.Edf(signals).write(file := io.BytesIO())
+            yield f"Subject{subject:02}_{part}.edf", file.getvalue()
+
+
 MAKERS = {
     "BNCI2014_001": bnci2014_001,
     "BNCI2014_004": bnci2014_004,

@@ -35,6 +35,22 @@ def open_folder(source: Path) -> LocalDataset | None:
     return LocalDataset(source, read_manifest(path) if path else Manifest(), path)
 
 
+def _doubts(entries: list[Entry]) -> list[str]:
+    """Warnings on the files that the patterns give to one subject and task."""
+    doubts = []
+    if earlier := layout.earlier_takes([each.path for each in entries]):
+        doubts.append(
+            f"includes {listing(earlier, 3)}, by name an earlier take or a copy of the file beside "
+            "it. exclude in dataset.toml leaves it out"
+        )
+    if entries[0].label and len({each.session for each in entries}) == len(entries) > 2:
+        doubts.append(
+            "has a session for each file, and so one class in each. If they were recorded in one "
+            "sitting, write {run} for {session} in dataset.toml"
+        )
+    return doubts
+
+
 class LocalDataset(Dataset):
     """The recordings in ``folder``, as the manifest or their own names describe them."""
 
@@ -138,7 +154,7 @@ class LocalDataset(Dataset):
         expected = manifest.classes if self._expects_every_class else None
         domains: list[Domain] = []
         labels: dict[str, set[str]] = {}
-        warnings = []
+        warnings = _doubts(entries)
         for session in self._sessions(entries, files, notes):
             its = [each for each in entries if each.session == session]
             runs = {self._short(each): self._read(each, manifest, preprocessing) for each in its}

@@ -22,6 +22,7 @@ FORMAT = 3
 AXES = ("block", "trial", "class", "channel", "time")
 MICROVOLTS_PER = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 _UNIT_WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV", "μv": "uV"}
+_UNIT_WORDS |= {"uvolt": "uV", "μvolt": "uV", "mvolt": "mV"}
 #: What other tools call our keys, where the spelling is too far off to be matched.
 _SYNONYMS = {
     "sfreq": ("fs", "srate", "rate", "sampling_rate", "sample_rate", "sampling_frequency"),
@@ -47,7 +48,7 @@ Check = Callable[[str, Any], Any]
 def unit_name(text: object) -> str | None:
     """The key of ``MICROVOLTS_PER`` that a unit stands for."""
     names = {fold(name): name for name in MICROVOLTS_PER} | _UNIT_WORDS
-    return names.get(fold(text).removesuffix("s"))
+    return names.get(re.sub(r"[\s\[\]()-]", "", fold(text)).removesuffix("s"))
 
 
 def _wrong(key: str, wanted: str, value: Any) -> InputError:

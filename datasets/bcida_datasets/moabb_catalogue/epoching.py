@@ -119,7 +119,8 @@ def load_states(
             if is_a(source, "Hinss2021"):  # MOABB marks the second sample of each saved epoch.
                 marks = raw.annotations
                 marks.onset, marks.duration[:] = marks.onset - 1 / raw.info["sfreq"], 2
-            recording = replace(from_raw(raw), microvolts=source.unit_factor)
+            recording = from_raw(raw)
+            recording.data *= source.unit_factor / 1e6
             try:
                 runs[f"run {run}"] = make_trials(recording, manifest, preprocessing)
             except InputError as error:

@@ -287,6 +287,7 @@ def test_a_changed_companion_or_manifest_is_read_again(tmp_path):
     assert run_on(tmp_path).scores.n_test[2] == 10
 
 
+@pytest.mark.slow
 def test_preprocessing_from_the_command_line_python_and_a_suite(tmp_path, cli):
     lab = write_lab(tmp_path / "lab")
     manifest(lab, PATTERN + "classes = { left = 1, right = 2, rest = 3 }\n" + INTERVAL)

@@ -47,6 +47,7 @@ valid = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @seeded
 @given(
     table=valid,
@@ -180,6 +181,7 @@ def test_a_layout_that_does_not_fit_the_files(tmp_path, text, message):
         found(tmp_path, text, "s1.edf", "s01.edf")
 
 
+@pytest.mark.slow
 @seeded
 @given(pattern=st.lists(st.sampled_from([*"{}[]()*/.s1:\\", "{subject}", "{run:1}"]), max_size=6))
 def test_any_pattern_finds_files_or_is_refused(tmp_path_factory, pattern):

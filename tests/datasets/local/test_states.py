@@ -4,7 +4,11 @@ import mne
 import numpy as np
 import pytest
 
-from bcida_bench import InputError, bandpass
+from bcida_bench import InputError, Preprocessing, bandpass
+from bcida_bench._cache.entries import Cache
+from bcida_bench._data.loading import Loader
+from bcida_bench._registry.datasets import resolve_dataset
+from bcida_bench._workers.pool import Pool
 from lab_files import BAND, load, make_run, manifest, write_edf
 from synthetic import run as compare
 
@@ -231,6 +235,16 @@ def test_cued_trials_know_their_time_and_file(tmp_path):
         None,
         2,
     )
+
+
+@pytest.mark.parametrize("keys", ["interval = [0, 3]", "window_length = 2"])
+def test_saved_windows_that_are_cut_shorter_still_show_their_overlap(keys, tmp_path):
+    windows = [SIGNAL[:, at : at + 400] for at in range(0, 2000, 100)]
+    save_npz(tmp_path / "sub-1.npz", np.array(windows), y=[1] * 10 + [2] * 10)
+    dataset = resolve_dataset(manifest(tmp_path, keys))
+    (domain,) = Loader(Cache(), Pool(0, False)).domains(dataset, None, ["default"], Preprocessing())
+    assert domain.n_times < 400
+    assert set(domain.overlaps.ravel()) == set(range(len(domain.y)))
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ def draft(text):
     return text[text.index("format = ") :]
 
 
+@pytest.mark.slow
 def test_from_a_folder_of_recordings_to_a_report(tmp_path, cli):
     lab = tmp_path / "my lab"
     for subject in (1, 2):

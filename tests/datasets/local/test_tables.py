@@ -33,6 +33,7 @@ def lines_of(table, delimiter, mark, quote_all=False):
     return [delimiter.join(map(cell, row)) for row in [HEADER, *table]]
 
 
+@pytest.mark.slow
 @seeded
 @given(
     table=rows,

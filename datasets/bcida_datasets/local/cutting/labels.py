@@ -91,10 +91,9 @@ def absent_classes(
 ) -> list[str]:
     """A warning for the classes that the manifest declares and no trial has."""
     found = set(y)
+    zero = ". 0 is a class only where it is held like the other labels; see class_source"
     return [
-        f"has no trials of the class {name} (code {listing(codes)})"
-        + ". 0 is a class only where it is held like the other labels; see class_source"
-        * ("0" in codes)
+        f"has no trials of the class {name} (code {listing(codes)}){zero if '0' in codes else ''}"
         for name, codes in (classes or {}).items()
         if name not in found and (requested is None or name in requested)
     ]

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bcida_bench import Domain, InputError, Preprocessing
-from bcida_datasets.local.cutting.trials import filtered
+from bcida_bench import Domain, InputError, Preprocessing, bandpass
 from bcida_datasets.local.text import Tally, counted, is_number, listing
 
 #: Amplitudes this many times apart come from different units, not from the same head.
@@ -32,10 +31,8 @@ def join_runs(runs: dict[str, Domain], session: str, preprocessing: Preprocessin
     runs = {name: run for name, run in runs.items() if len(run.y)}
     if len(runs) > 1:
         _check_alike(runs)
-        if any(run.filtered for run in runs.values()):
-            runs = {
-                n: run if run.filtered else filtered(run, preprocessing) for n, run in runs.items()
-            }
+        if _differ_in_cut(list(runs.values())):
+            runs = {name: _finished(run, preprocessing) for name, run in runs.items()}
         for step in (_without_copies, _common_channels, _common_times, _common_unit):
             runs = step(runs, notes)
     joined = next(iter(runs.values()))
@@ -52,6 +49,29 @@ def join_runs(runs: dict[str, Domain], session: str, preprocessing: Preprocessin
         dropped=dict(dropped),
         **_origins(runs),
     )
+
+
+def _differ_in_cut(runs: list[Domain]) -> bool:
+    """Runs that are alike are left to the engine, which must see saved epochs unfiltered."""
+    cuts = {
+        (run.filtered, run.window and (run.window, run.tmin, run.sfreq, _data(run).shape[2]))
+        for run in runs
+    }
+    return len(cuts) > 1
+
+
+def _finished(run: Domain, preprocessing: Preprocessing) -> Domain:
+    """Saved epochs, each filtered on its own and then cut to the interval."""
+    X, sfreq, tmin = run.X, run.sfreq, run.tmin
+    if run.filtered or X is None or sfreq is None or preprocessing.band is None:
+        return run
+    flat = (X[:, :, :1] == X).all(axis=(1, 2))
+    X = bandpass(X, sfreq, preprocessing.band, causal=preprocessing.causal)
+    X[flat] = 0
+    if run.window:
+        first, last = (round((edge - tmin) * sfreq) for edge in run.window)
+        X, tmin = X[:, :, first : last + 1], tmin + first / sfreq
+    return replace(run, X=X, tmin=tmin, window=None, filtered=True, causal=preprocessing.causal)
 
 
 def _origins(runs: dict[str, Domain]) -> dict[str, Any]:

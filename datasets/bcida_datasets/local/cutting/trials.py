@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bcida_bench import Domain, InputError, Preprocessing, bandpass, channel_name
-from bcida_datasets.local.cutting.channels import pick_channels
+from bcida_bench import Domain, InputError, Preprocessing, channel_name
+from bcida_datasets.local.cutting.channels import microvolts, pick_channels
 from bcida_datasets.local.cutting.continuous import cued_cuts, cut_trials
 from bcida_datasets.local.cutting.labels import labelled
 from bcida_datasets.local.cutting.onsets import has_cues
 from bcida_datasets.local.cutting.windows import as_blocks, window_cuts, window_length
-from bcida_datasets.local.manifest import MICROVOLTS_PER, Manifest
+from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.reading.recording import Recording
 from bcida_datasets.local.text import Tally, counted
 
@@ -23,7 +23,7 @@ _SHORT_EPOCH = 10
 def make_trials(recording: Recording, manifest: Manifest, preprocessing: Preprocessing) -> Domain:
     """The trials of one file. Notes are added to ``recording.notes``."""
     rows = pick_channels(recording, manifest.channels, preprocessing.channels or ())
-    scale = recording.microvolts or MICROVOLTS_PER[manifest.unit or "uV"]
+    scale = microvolts(recording, rows, manifest.unit)[:, None]
     is_state, filters = manifest.paradigm == "state", True
     one_class = recording.file_class and recording.kind == "continuous" and not is_state
     if one_class and not has_cues(recording, manifest):
@@ -64,7 +64,7 @@ def make_trials(recording: Recording, manifest: Manifest, preprocessing: Preproc
     if is_state:  # Saved windows of one class that follow one another are taken for one block.
         trials = replace(trials, blocks=np.cumsum(y != np.roll(y, 1)))
     if recording.kind == "covariances":
-        return replace(trials, covariances=data[:, :, rows] * scale**2, y=y, sfreq=None)
+        return replace(trials, covariances=data[:, :, rows] * (scale * scale.T), y=y, sfreq=None)
     data *= scale
     tmin = recording.tmin if manifest.tmin is None else manifest.tmin
     sfreq, interval = recording.sfreq, manifest.interval
@@ -79,7 +79,7 @@ def make_trials(recording: Recording, manifest: Manifest, preprocessing: Preproc
         trials = _common_part(trials, extents, preprocessing.window or interval, recording.notes)
     if interval is None or exact or preprocessing.window or not len(trials.y):
         return trials
-    return _cropped(trials, interval, preprocessing)
+    return _within(trials, interval)
 
 
 def _check_labels(recording: Recording) -> None:
@@ -150,8 +150,8 @@ def _common_part(
     return replace(trials, X=X[keep, :, start:end], y=y, tmin=tmin, blocks=blocks)
 
 
-def _cropped(trials: Domain, interval: tuple[float, float], preprocessing: Preprocessing) -> Domain:
-    """Saved epochs that are longer than the interval, filtered before they lose their margins."""
+def _within(trials: Domain, interval: tuple[float, float]) -> Domain:
+    """Saved epochs that are longer than the interval keep their margins until they are filtered."""
     X, sfreq = trials.X, trials.sfreq
     assert X is not None and sfreq is not None
     first, last = (round((edge - trials.tmin) * sfreq) for edge in interval)
@@ -160,18 +160,4 @@ def _cropped(trials: Domain, interval: tuple[float, float], preprocessing: Prepr
             f"its trials run from {trials.tmin:g} to {trials.tmin + X.shape[2] / sfreq:g} s, which "
             f"does not cover the interval {list(interval)}; set interval or tmin in dataset.toml"
         )
-    if X.shape[2] - (last - first) <= 2 or not len(X):
-        return trials
-    whole = filtered(trials, preprocessing)
-    assert whole.X is not None
-    return replace(whole, X=whole.X[:, :, first : last + 1], tmin=trials.tmin + first / sfreq)
-
-
-def filtered(trials: Domain, preprocessing: Preprocessing) -> Domain:
-    """Saved epochs, each filtered on its own."""
-    X, sfreq = trials.X, trials.sfreq
-    assert X is not None and sfreq is not None and preprocessing.band is not None
-    flat = (X[:, :, :1] == X).all(axis=(1, 2))
-    X = bandpass(X, sfreq, preprocessing.band, causal=preprocessing.causal)
-    X[flat] = 0
-    return replace(trials, X=X, filtered=True, causal=preprocessing.causal)
+    return trials if X.shape[2] - (last - first) <= 2 else replace(trials, window=interval)

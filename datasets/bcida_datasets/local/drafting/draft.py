@@ -7,11 +7,13 @@ from itertools import pairwise
 from statistics import median
 
 from bcida_datasets.local.drafting.classes import MOST_CLASSES
-from bcida_datasets.local.drafting.findings import SOME_RATE, Findings, placeholders
+from bcida_datasets.local.drafting.findings import SOME_RATE, Findings
 from bcida_datasets.local.finding import bids
 from bcida_datasets.local.text import counted, is_number, listing, natural
 
 _GDF_CLASSES = {"769": "left_hand", "770": "right_hand", "771": "feet", "772": "tongue"}
+#: A class that commonly lasts this many seconds is a state, and no cued trial.
+_BLOCK = 20
 
 
 def _toml(value: object) -> str:
@@ -34,12 +36,21 @@ def draft_manifest(keys: dict[str, object], findings: Findings) -> str:
     elif paradigm == "imagery" and findings.continuous and not findings.lacks_rate:
         fast = len(onsets) > 20 and 0 < median(b - a for a, b in pairwise(onsets)) < 0.5
         paradigm = "p300" if fast and len(classes) == 2 else paradigm
+    lasting = len(classes) > 1 and median(findings.blocks or [0]) >= _BLOCK
+    if lasting and paradigm == "imagery" and not findings.lacks_rate:
+        paradigm = "state"
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items()]
-    lines.append(f'paradigm = "{paradigm}"  # imagery, p300, errp or ssvep')
+    lines.append(f'paradigm = "{paradigm}"  # imagery, p300, errp, ssvep or state')
+    if findings.streams:
+        lines.append(
+            f"stream = {_toml(findings.streams[0])}  # one of: {listing(findings.streams)}"
+        )
     if findings.in_doubt and len(findings.chosen) == 1:
         (source,) = findings.chosen
         lines.append(f"event_source = {_toml(source)}  # one of: {listing(findings.codes)}")
-    if findings.continuous:
+    if paradigm == "state":
+        lines.append("window_length = 4  # seconds; each block is cut into such windows")
+    elif findings.continuous:
         start, end = bids.guess_interval(paradigm, [0, 1] if findings.lacks_rate else onsets)
         lines.append(f"interval = [{start:g}, {end:g}]  # seconds after each event")
     elif findings.baseline and (end := int(min(findings.ends) * 100 + 0.01) / 100) > 0.1:
@@ -47,18 +58,19 @@ def draft_manifest(keys: dict[str, object], findings: Findings) -> str:
     if findings.lacks_rate:
         lines.append(f"# sfreq = {SOME_RATE}  # NEEDED: the files do not say their rate in Hz")
     if findings.unnamed:
-        names = _toml(placeholders(findings.unnamed))
+        names = _toml(findings.unnamed)
         lines.append(f"channels = {names}  # the files name none: put the electrodes here")
     if arrays:
         lines += ["", "[arrays]", *(f"{key} = {_toml(value)}" for key, value in arrays.items())]
-        lines[-1 if list(arrays)[-1] == "axes" else 0] += "  # a guess from the sizes" * by_class
+        if by_class:
+            lines[-1 if list(arrays)[-1] == "axes" else 0] += "  # a guess from the sizes"
     if counts:
         advice = (
             'name each after its frequency, like "9.25Hz"' if paradigm == "ssvep" else "rename them"
         )
         lines += ["", f"[classes]  # name = event code; {advice}, and delete what is no class"]
     ordered = sorted(counts, key=lambda each: (each not in classes, natural(each)))
-    for each in ordered[: max(MOST_CLASSES, len(classes) * by_class)]:
+    for each in ordered[: max(MOST_CLASSES, len(classes) if by_class else 0)]:
         value = each if is_number(each) else _toml(each)
         line = f"{_toml(classes.get(each, each))} = {value}  # {counted(counts[each], 'time')}"
         lines.append(line if each in classes else f"# {line}")

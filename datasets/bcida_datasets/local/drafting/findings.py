@@ -23,6 +23,7 @@ from bcida_datasets.local.reading.recording import (
     Recording,
     UnnamedChannelsError,
 )
+from bcida_datasets.local.reading.streams import SeveralStreamsError
 from bcida_datasets.local.reading.variables import read_variables
 from bcida_datasets.local.text import counted
 
@@ -46,6 +47,10 @@ class Findings:
     onsets : the seconds and codes of the first file's cues.
     baseline : whether saved epochs start before their event.
     ends : when the saved epochs of each file end, in seconds.
+    blocks : how many seconds each cue's class lasts, at most.
+    most_classes : how many classes one file has, at most.
+    unnamed : stand-ins for the names of channels, if the files have none.
+    streams : the streams that may hold the EEG, the likeliest first, if that is in doubt.
     arrays : for each file, the variables that were guessed.
     """
 
@@ -61,16 +66,15 @@ class Findings:
     others: dict[str, None] = field(default_factory=dict)
     flat: dict[str, None] = field(default_factory=dict)
     variables: dict[str, None] = field(default_factory=dict)
-    unnamed: int = 0
+    blocks: list[float] = field(default_factory=list)
+    most_classes: int = 0
+    unnamed: list[str] = field(default_factory=list)
+    streams: list[str] = field(default_factory=list)
     lacks_rate: bool = False
     continuous: bool = False
     baseline: bool = False
     ends: list[float] = field(default_factory=list)
     arrays: list[dict[str, object]] = field(default_factory=list)
-
-
-def placeholders(count: int) -> tuple[str, ...]:
-    return tuple(f"CH{number}" for number in range(1, count + 1))
 
 
 def look_at(root: Path, entries: list[Entry], manifest: Manifest) -> Findings:
@@ -127,8 +131,11 @@ def _read(
             recording = read_entry(root, entry, manifest)
         except InputError as error:
             if isinstance(error.__cause__, UnnamedChannelsError) and not manifest.channels:
-                findings.unnamed = error.__cause__.count
-                manifest = replace(manifest, channels=placeholders(findings.unnamed))
+                findings.unnamed = error.__cause__.placeholders
+                manifest = replace(manifest, channels=tuple(findings.unnamed))
+            elif isinstance(error.__cause__, SeveralStreamsError):
+                findings.streams = findings.streams or error.__cause__.names
+                manifest = replace(manifest, stream=error.__cause__.names[0])
             elif isinstance(error.__cause__, NoRateError) and not manifest.sfreq:
                 findings.lacks_rate = True
                 manifest = replace(manifest, sfreq=SOME_RATE)
@@ -138,6 +145,14 @@ def _read(
             return recording, _NO_RATE if manifest.sfreq else f"{recording.sfreq or 0:g} Hz"
 
 
+def _seconds_of(cues: Events, recording: Recording) -> list[float]:
+    """Each cue's own duration, or else the time until the next one."""
+    if recording.kind != "continuous" or not recording.sfreq:
+        return []
+    gaps = np.diff(cues.samples, append=recording.data.shape[1])
+    return (np.where(cues.lengths > recording.sfreq, cues.lengths, gaps) / recording.sfreq).tolist()
+
+
 def _count_codes(
     recording: Recording, entry: Entry, manifest: Manifest, findings: Findings
 ) -> None:
@@ -145,6 +160,8 @@ def _count_codes(
         findings.codes.setdefault("the names", Counter()).update([recording.file_class])
         findings.cues.update([recording.file_class])
         findings.continuous |= recording.kind == "continuous" and has_cues(recording, manifest)
+        if recording.kind == "continuous" and not findings.continuous:
+            findings.blocks.append(recording.data.shape[1] / (recording.sfreq or 1))
         return
     findings.continuous |= recording.kind == "continuous"
     sources = {name: events for name, events in recording.events.items() if events.codes}
@@ -169,6 +186,8 @@ def _count_codes(
         findings.cues.update(usable(sources[best].codes))
         seconds = (sources[best].samples / (recording.sfreq or 1)).tolist()
         findings.onsets = findings.onsets or list(zip(seconds, sources[best].codes, strict=True))
+        findings.most_classes = max(findings.most_classes, len(set(usable(sources[best].codes))))
+        findings.blocks += _seconds_of(sources[best], recording)
         if sources[best].rests:
             findings.cues["0"] += sources[best].rests
             findings.zero_is_a_gap = True

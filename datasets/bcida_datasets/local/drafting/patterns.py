@@ -5,10 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from bcida_datasets.local.drafting.classes import CLASS_WORDS
 from bcida_datasets.local.finding.layout import suffix
 from bcida_datasets.local.text import identifier, natural
 
-_PART = re.compile(r"\d{4}[-._]\d\d[-._]\d\d(?:[-._T ]\d\d(?:[-._:]\d\d){1,2})?|\d+|[^\W\d_]+|.")
+_PART = re.compile(
+    # A label such as that of sub-P001 or subject_A01 is one part, and so is a date with its time.
+    r"(?:(?<=sub-)|(?<=ses-)|(?<=task-))[^\W_]+(?=[_/]|$)|"
+    r"(?:(?<=sub[-_ ])|(?<=subject[-_ ])|(?<=participant[-_ ])|(?<=session[-_ ]))[^\W\d_]+\d+|"
+    r"\d{4}[-._]\d\d[-._]\d\d(?:[-._T ]\d\d(?:[-._:]\d\d){1,2}(?:[-._]\d{3,6}(?!\d))?)?|"
+    r"\d+|[^\W\d_]+|.",
+    re.IGNORECASE,
+)
 #: The words that announce a field. A single letter counts only where the value varies.
 _CUES = {
     "subject": ("sub", "subj", "subject", "sbj", "participant", "patient", "vp", "s", "p"),
@@ -21,9 +29,6 @@ _SESSION_WORDS = re.compile(r"train|test|calib|^(pre|post|t|e)$|^\d{4}[-._]?\d\d
 #: As ``_PART``, but "left_hand" and "8.5Hz" are one part.
 _WORDS = re.compile(r"\d+(?:\.\d+)? ?(?i:hz)|[^\W\d_]+(?:[-_ ][^\W\d_]{2,})*|\d+|.")
 _CLASS_CUE = re.compile(r"(class|label|cond(ition)?|target)[-_ ]?$", re.IGNORECASE)
-_CLASS_WORDS = re.compile(
-    r"left|right|f[eo]{2}t|tongue|hand|rest|target|error|\d ?hz", re.IGNORECASE
-)
 
 
 def guess_patterns(paths: Sequence[str]) -> list[str]:
@@ -61,7 +66,7 @@ def class_patterns(paths: Sequence[str]) -> list[str] | None:
         cued = bool(_CLASS_CUE.search(before))
         wordy = not any(v.isdigit() or _SESSION_WORDS.search(v) for v in values)
         if 1 < len(set(values)) <= len(paths) / 2 and (cued or wordy):
-            scores[index] = (cued or any(map(_CLASS_WORDS.search, values)), index)
+            scores[index] = (cued or any(map(CLASS_WORDS.search, values)), index)
     if not scores:
         return None
     index = max(scores, key=scores.__getitem__)
@@ -93,7 +98,8 @@ def _pattern(rows: list[list[str]]) -> str:
     for index, values in enumerate(columns[:-1]):
         word = next((p.lower() for p in rows[0][:index][-2:][::-1] if p not in "-_ "), "")
         name = next((name for name, cues in _CUES.items() if word in cues), None)
-        is_value = values[0][0].isdigit() or (values[0].isalpha() and rows[0][index - 1] == "-")
+        labelled = values[0].isalnum() and (rows[0][index - 1] == "-" or not values[0].isalpha())
+        is_value = values[0][0].isdigit() or labelled
         if not name or not is_value or (len(word) == 1 and index not in varying):
             continue
         if name in fields and not _same_split(fields[name], values):
@@ -112,10 +118,13 @@ def _pattern(rows: list[list[str]]) -> str:
         if not same and fields and _same_split(list(zip(*fields.values(), strict=True)), values):
             parts[index] = "*"  # It tells no more files apart.
             continue
-        likely = ["task"] * all(map(_TASK_WORDS.search, values))
-        likely += ["session"] * all(map(_SESSION_WORDS.search, values))
-        # Beside a class, a last number counts its trials.
-        likely += ["run"] * ("\0" in rows[0] and index == varying[-1] and values[0].isdigit())
+        signs = {
+            "task": all(map(_TASK_WORDS.search, values)),
+            "session": all(map(_SESSION_WORDS.search, values)),
+            # Beside a class, a last number counts its trials.
+            "run": "\0" in rows[0] and index == varying[-1] and values[0].isdigit(),
+        }
+        likely = [name for name, fits in signs.items() if fits]
         free = [name for name in (*likely, "subject", "session", "run") if name not in fields]
         if names := same or free:
             place(index, names[0])

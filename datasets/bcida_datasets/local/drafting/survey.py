@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 import textwrap
 from collections import Counter
 from pathlib import Path
@@ -12,6 +13,7 @@ from bcida_datasets.local.drafting.classes import MOST_CLASSES
 from bcida_datasets.local.drafting.draft import draft_manifest
 from bcida_datasets.local.drafting.findings import Findings, look_at
 from bcida_datasets.local.drafting.patterns import class_patterns, guess_patterns
+from bcida_datasets.local.drafting.sessions import with_whole_sessions
 from bcida_datasets.local.drafting.trial_run import try_out
 from bcida_datasets.local.finding import bids, layout
 from bcida_datasets.local.finding.kinds import sort_files
@@ -31,6 +33,8 @@ def survey(folder: Path) -> str | None:
     if layout.plain_entries(files) or bids.bids_entries(files):
         return None
     recordings, tables = sort_files(folder, files)
+    earlier = layout.earlier_takes(recordings)
+    recordings = [path for path in recordings if path not in earlier]
     roots = [path.rpartition("/")[0] for path in files if path.endswith(f"/{bids.DESCRIPTION}")]
     keys: dict[str, object] = {"format": FORMAT, "name": folder.resolve().name}
     events = None
@@ -50,10 +54,17 @@ def survey(folder: Path) -> str | None:
         and "files" in keys
         and (named := class_patterns(recordings))
     ):
+        named = [with_whole_sessions(pattern, recordings) for pattern in named]
         keys["files"] = named[0] if len(named) == 1 else named
         entries = layout.matching_entries(recordings, named, None)
         findings = look_at(root, _some(entries), Manifest(files=tuple(named)))
         findings.cues = findings.codes["the names"] = Counter(code(each.label) for each in entries)
+    elif findings.most_classes == 1 < len(findings.cues) and not events and "files" in keys:
+        patterns = [with_whole_sessions(pattern, recordings) for pattern in patterns]
+        keys["files"] = patterns[0] if len(patterns) == 1 else patterns
+        entries = layout.matching_entries(recordings, patterns, None)
+    if earlier and "files" in keys:
+        keys["exclude"] = earlier
     starter = draft_manifest(keys, findings)
     kinds = Counter(suffix(entry.path) for entry in entries)
     lines = [
@@ -66,14 +77,18 @@ def survey(folder: Path) -> str | None:
         *_contents(findings),
         "",
     ]
+    if "exclude" in keys:
+        lines += [*_wrapped(f"Left out, as earlier takes or copies: {listing(earlier, 4)}"), ""]
     for said in try_out(folder, starter, findings, _some(entries)):
-        lines += _wrapped(said, "    " * said.startswith("  "))
+        lines += _wrapped(said, "    " if said.startswith("  ") else "")
     lines += ["", "Check the guesses. --save writes this draft to dataset.toml in the folder:"]
     return "\n".join([*lines, "", starter])
 
 
 def _some(entries: list[Entry]) -> list[Entry]:
-    return entries[:: -(-len(entries) // _MOST_READ)]
+    """Not at even steps, which could meet the files of one class only."""
+    later = random.Random(0).sample(range(1, len(entries)), min(len(entries), _MOST_READ) - 1)
+    return [entries[index] for index in [0, *sorted(later)]]
 
 
 def _contents(findings: Findings) -> list[str]:
@@ -81,12 +96,15 @@ def _contents(findings: Findings) -> list[str]:
         f"EEG channels ({len(findings.eeg)}): {listing(findings.eeg, 300)}",
         f"Other channels: {listing(findings.others, 40)}",
     ]
-    said += [f"Flat or railed: {listing(findings.flat, 40)}"] * bool(findings.flat)
-    said += [f"Variables: {listing(findings.variables, 24)}"] * bool(findings.variables)
+    if findings.flat:
+        said.append(f"Flat or railed: {listing(findings.flat, 40)}")
+    if findings.variables:
+        said.append(f"Variables: {listing(findings.variables, 24)}")
     for source, counts in findings.codes.items():
         tally = (f"{name} ({counts[name]})" for name in sorted(counts, key=natural))
         said.append(f"Event codes in {source}: {listing(tally, 2 * MOST_CLASSES)}")
-    said += ["Event codes: none"] * (not findings.codes)
+    if not findings.codes:
+        said.append("Event codes: none")
     return [line for each in said for line in _wrapped(each)]
 
 

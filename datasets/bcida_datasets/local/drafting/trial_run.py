@@ -19,7 +19,7 @@ _SETTINGS = Preprocessing(band=(1, 20))
 
 def try_out(folder: Path, draft: str, findings: Findings, looked_at: list[Entry]) -> list[str]:
     """Paragraphs on what comes of the first subject, and of the other files that were read."""
-    needs = ["sfreq, the sampling rate"] * findings.lacks_rate
+    needs = ["sfreq, the sampling rate"] if findings.lacks_rate else []
     if not findings.cues and findings.unread < len(findings.rows):
         needs.append(
             "the classes, as no events or labels were found. Name a channel, column or variable as "
@@ -45,7 +45,8 @@ def try_out(folder: Path, draft: str, findings: Findings, looked_at: list[Entry]
     needs += [f"{listing(files, 3)}: {cause}" for cause, files in causes.items()]
     if not needs:
         return said
-    needs += ["channels, the names of the electrodes"] * bool(findings.unnamed)
+    if findings.unnamed:
+        needs.append("channels, the names of the electrodes")
     then = (
         [said[0].replace("The draft below", f"At {SOME_RATE} Hz it")]
         if said and findings.lacks_rate

@@ -131,20 +131,6 @@ def interval_of(events: Path, paradigm: str, manifest: Manifest) -> tuple[float,
     return guess_interval(paradigm, onsets[rows].tolist(), list(map(float, durations)))
 
 
-def channel_kinds(path: Path) -> dict[str, str]:
-    """The channels that ``channels.tsv`` marks as bad or as other than EEG."""
-    from bcida_datasets.local.reading.table import read_table
-
-    table = read_table(path, known=["name"])
-    names = table.strings(table.column("name"))
-    kinds: dict[str, str] = {}
-    for column in table.find(["status"]):
-        marked = zip(names, table.strings(column), strict=True)
-        kinds |= {name: "bad" for name, status in marked if fold(status) == "bad"}
-    types = zip(names, map(fold, table.strings(table.column("type"))), strict=True)
-    return kinds | {name: kind for name, kind in types if kind not in ("eeg", "")}
-
-
 def session_times(path: Path) -> dict[str, str]:
     """When each session of a ``sessions.tsv`` or ``scans.tsv`` began."""
     from bcida_datasets.local.reading.table import read_table

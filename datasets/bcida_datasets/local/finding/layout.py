@@ -23,6 +23,8 @@ _PLAIN = re.compile(
     re.IGNORECASE,
 )
 _TOKEN = re.compile(r"\{(\w*(?:, ?\w+)*)(?::(\d{1,3}))?\}|\*\*/|\*+")
+#: What LabRecorder and file managers add to the name of a file that they set aside or copy.
+_SET_ASIDE = re.compile(r"[-_ .]+\(?(old|copy|backup|bak)[-_ ]?\(?\d*\)?(?=(\.\w+)+$)", re.I)
 
 
 @dataclass(frozen=True)
@@ -200,6 +202,16 @@ def of_task(entries: list[Entry], name: str, task: Task, alone: bool) -> list[En
         )
         raise InputError(f"no file belongs to task {name}. The files have {found}")
     return chosen
+
+
+def earlier_takes(paths: Sequence[str]) -> list[str]:
+    """The files like ``run1_old1.xdf`` that lie beside one like ``run1.xdf``."""
+    every = set(paths)
+    return [
+        path
+        for path in paths
+        if (original := _SET_ASIDE.sub("", path)) != path and original in every
+    ]
 
 
 def check_distinct(entries: list[Entry]) -> None:

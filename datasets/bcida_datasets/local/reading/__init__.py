@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bcida_bench import InputError
+from bcida_bench import InputError, channel_name
 from bcida_datasets.local.cutting.labels import classify
 from bcida_datasets.local.finding.layout import Entry, suffix
 from bcida_datasets.local.limits import MAX_SFREQ, check_channels
-from bcida_datasets.local.manifest import Manifest
+from bcida_datasets.local.manifest import Manifest, unit_name
 from bcida_datasets.local.reading.recording import NoRateError, Recording
-from bcida_datasets.local.reading.step_channels import add_step_channels
-from bcida_datasets.local.text import choose, code
+from bcida_datasets.local.reading.step_channels import add_step_channels, mark_counters
+from bcida_datasets.local.text import Tally, choose, code, fold, listing
 
 _MNE = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz")
 ARRAYS = (".mat", ".npz", ".npy")
@@ -65,10 +65,8 @@ def read_entry(root: Path, entry: Entry, manifest: Manifest) -> Recording:
         if entry.events and not (root / entry.events).exists():
             raise InputError(f"its file of events is missing: nothing matches {entry.events}")
     if entry.channels:
-        from bcida_datasets.local.finding.bids import channel_kinds
-
         with reading(root / entry.channels):
-            recording.kinds |= channel_kinds(root / entry.channels)
+            _describe_channels(recording, root / entry.channels)
         recording.files.append(root / entry.channels)
     if entry.events and not _has_own_classes(recording, manifest):
         from bcida_datasets.local.reading.events import add_events
@@ -82,6 +80,8 @@ def read_entry(root: Path, entry: Entry, manifest: Manifest) -> Recording:
 def finish(recording: Recording, manifest: Manifest) -> Recording:
     """What is done alike after any reader."""
     check_channels(len(recording.ch_names))
+    if recording.kind == "continuous":
+        mark_counters(recording, manifest)
     _settle_rate(recording, manifest.sfreq)
     if recording.kind == "continuous":
         add_step_channels(recording, manifest)
@@ -102,6 +102,34 @@ def _read(path: Path, manifest: Manifest) -> Recording:
         advice = _ADVICE.get(ending, f"these can: {' '.join(FORMATS)}")
         raise InputError(f"{ending or 'such'} files cannot be read; {advice}")
     return read(path, manifest)
+
+
+def _describe_channels(recording: Recording, path: Path) -> None:
+    """By a BIDS ``channels.tsv``. A unit that the recording itself states wins."""
+    from bcida_datasets.local.reading.table import read_table
+
+    table = read_table(path, known=["name"])
+    names = table.strings(table.column("name"))
+    types, states, units = (
+        next(map(table.strings, table.find([key])), [""] * len(names))
+        for key in ("type", "status", "units")
+    )
+    own = {channel_name(code(name)): name for name in recording.ch_names}
+    unmatched = []
+    for row, kind, state, unit in zip(names, types, states, units, strict=True):
+        name = row if row in recording.ch_names else own.get(channel_name(row))
+        if name is None:
+            unmatched.append(row)
+            continue
+        if fold(kind) not in ("eeg", ""):
+            recording.kinds[name] = fold(kind)
+        elif fold(state) == "bad":
+            recording.kinds[name] = "bad"
+        if not unit_name(recording.units.get(name, "")) and unit:
+            recording.units[name] = unit
+    if unmatched:
+        rest = f"of channels.tsv that no channel answers to: {listing(unmatched)}"
+        recording.notes.append(Tally(len(unmatched), "passed over", "row", rest))
 
 
 def _settle_rate(recording: Recording, given: float | None) -> None:

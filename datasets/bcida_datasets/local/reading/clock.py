@@ -125,7 +125,9 @@ def follow(times: np.ndarray) -> Clock | None:
     breaks = np.flatnonzero(back | (jumps & followed)) + 1
     jitter = float(np.percentile(late - lost, 90))
     even = times if (late - lost).max() < step else line + lost
-    return Clock(even, 1 / step, breaks.tolist(), restarts.tolist(), jitter * (jitter > step))
+    return Clock(
+        even, 1 / step, breaks.tolist(), restarts.tolist(), jitter if jitter > step else 0.0
+    )
 
 
 def _usual_step(times: np.ndarray) -> float:

@@ -20,6 +20,10 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _UNIT = re.compile(r"[\[(]?([nuμm]?v|(micro|milli)?volts?|m?s|sec(onds)?|samples)[\])]?")
+_LIST_OF_NAMES = re.compile(
+    r"\b(?:labels|channels|columns|electrodes|ch(?:annel)?[ _]?(?:names|labels))\s*[:=](?=(.*))",
+    re.I,
+)
 _MISSING = frozenset(("", "na", "n/a", "nan", "null", "none", "#n/a", "#nv", "-"))
 
 
@@ -75,6 +79,28 @@ def _is_text(cell: str) -> bool:
 def is_units(row: list[str]) -> bool:
     signs = (_UNIT.fullmatch(fold(cell)) or re.fullmatch(r"[\[(].*[\])]|-+", cell) for cell in row)
     return any(signs) and not any(map(_NUMBER.fullmatch, row))
+
+
+def is_units_above(row: list[str], body: list[list[str]]) -> bool:
+    """Whether the row holds the units of the numbers below it. A list of channels has none."""
+    numeric = {i for each in body for i, cell in enumerate(each) if _NUMBER.fullmatch(cell)}
+    return is_units(row) and is_units([row[i] for i in numeric if i < len(row)])
+
+
+def stated_names(text: str, count: int) -> list[str] | None:
+    """The names of so many columns, if a title line lists them, as Emotiv's ``labels:`` does."""
+    for found in _LIST_OF_NAMES.finditer(text):
+        for listed in (re.split(r",\s*[\w ]+[:=]", found[1])[0], found[1].partition(",")[0]):
+            for separator in (r"[,;\t|]", r"[\s,;|]"):
+                names = [name.strip(" \"'[]") for name in re.split(separator, listed)]
+                if len(names := list(filter(None, names))) == count:
+                    return names
+    return None
+
+
+def is_settings(row: list[str]) -> bool:
+    """Whether a line is like "title:test, sampling:128"."""
+    return sum(bool(re.match(r"[\w ]+[:=]", cell)) for cell in row) > len(row) / 2
 
 
 def is_footer(row: list[str], first: list[str]) -> bool:

@@ -21,7 +21,7 @@ from bcida_datasets.local.limits import (
     check_inflation,
     check_shape,
 )
-from bcida_datasets.local.manifest import MICROVOLTS_PER, Manifest, unit_name
+from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.reading import integrity
 from bcida_datasets.local.reading.names import is_stimulus
 from bcida_datasets.local.reading.recording import Recording
@@ -79,8 +79,7 @@ def _edf(path: Path, manifest: Manifest) -> Recording:
             recording.data[row] = codes & ~idle
             recording.events[name] = marker_events(codes & ~idle, recording.sfreq, manifest)
         elif unit not in ("V", "mV", "uV", "µV", "\x83\xcaV"):
-            # MNE takes a unit that is blank or unusual for volts.
-            recording.data[row] *= MICROVOLTS_PER[unit_name(unit) or manifest.unit or "uV"] / 1e6
+            recording.units[name] = unit  # MNE leaves the values of other units as they are.
     return recording
 
 
@@ -197,7 +196,7 @@ def from_raw(raw: Any) -> Recording:
         data=raw.get_data(),
         ch_names=list(raw.ch_names),
         sfreq=sfreq,
-        microvolts=1e6,
+        units=dict.fromkeys(raw.ch_names, "V"),
         kinds=_kinds(raw),
         first_samp=int(raw.first_samp),
     )
@@ -214,7 +213,7 @@ def _from_epochs(epochs: Any) -> Recording:
         ch_names=list(epochs.ch_names),
         sfreq=float(epochs.info["sfreq"]),
         tmin=float(epochs.tmin),
-        microvolts=1e6,
+        units=dict.fromkeys(epochs.ch_names, "V"),
         labels=[names[number] for number in epochs.events[:, 2]],
         kinds=_kinds(epochs),
     )

@@ -75,7 +75,7 @@ class Recording:
     Attributes
     ----------
     data : (channels, times) if continuous, else (trials, channels, times or channels).
-    microvolts : what one unit of ``data`` is worth, if the file says.
+    units : each channel's unit in ``data``, as far as the file says, and in its words.
     labels : one code per trial; if continuous, per cue.
     states : if continuous, the code per sample that ``class_source`` names.
     file_class : the code in the file's name.
@@ -95,7 +95,7 @@ class Recording:
     ch_names: list[str]
     sfreq: float | None = None
     tmin: float | None = None
-    microvolts: float | None = None
+    units: dict[str, str] = field(default_factory=dict)
     labels: list[str] | None = None
     states: np.ndarray | None = None
     file_class: str | None = None
@@ -130,7 +130,7 @@ class Recording:
     def name_channels(self, names: Sequence[str] | None, count: int) -> None:
         """Name the channels of a file that does not."""
         if names is None or len(names) != count:
-            raise UnnamedChannelsError(count, names)
+            raise UnnamedChannelsError([f"CH{n + 1}" for n in range(count)], names)
         self.ch_names, self.named_by_manifest = list(names), True
 
     def annotate(
@@ -165,12 +165,12 @@ class NoRateError(InputError):
 
 
 class UnnamedChannelsError(InputError):
-    """A file has ``count`` channels without names, and the manifest does not name as many."""
+    """A file has channels without names, and the manifest does not name as many."""
 
-    def __init__(self, count: int, names: Sequence[str] | None) -> None:
-        self.count = count
+    def __init__(self, placeholders: list[str], names: Sequence[str] | None) -> None:
+        self.placeholders = placeholders
         given = f"channels lists {len(names)}" if names else "it does not name them"
         super().__init__(
-            f"it has {count} channels, but {given}. Save ch_names in it, or name all of them in "
-            "order as channels in dataset.toml"
+            f"it has {len(placeholders)} channels, but {given}. Save ch_names in it, or name "
+            "all of them in order as channels in dataset.toml"
         )

@@ -11,13 +11,20 @@ import numpy as np
 
 from bcida_bench import InputError
 from bcida_datasets.local.cutting.labels import classify
-from bcida_datasets.local.manifest import MICROVOLTS_PER, Manifest, unit_name
+from bcida_datasets.local.manifest import Manifest, unit_name
 from bcida_datasets.local.reading.axes import stack
 from bcida_datasets.local.reading.clock import counts_samples, read_clock
 from bcida_datasets.local.reading.dialect import column_key
 from bcida_datasets.local.reading.events import LABEL_COLUMNS
-from bcida_datasets.local.reading.names import is_auxiliary, is_electrode, is_stimulus
-from bcida_datasets.local.reading.recording import Events, Recording
+from bcida_datasets.local.reading.names import (
+    is_auxiliary,
+    is_eeg,
+    is_electrode,
+    is_numbered,
+    is_stimulus,
+)
+from bcida_datasets.local.reading.recording import Events, Recording, UnnamedChannelsError
+from bcida_datasets.local.reading.shapes import clock_in, counts_up, holds_steps
 from bcida_datasets.local.reading.table import Table, read_table
 from bcida_datasets.local.reading.triggers import marker_events, simultaneous
 from bcida_datasets.local.text import code, counted, fold, is_blank, is_number, listing
@@ -25,7 +32,11 @@ from bcida_datasets.local.text import code, counted, fold, is_blank, is_number, 
 _TIME = re.compile(
     r"t|(lsl_|unix_|date_?)?(time_?stamps?|times?|seconds)(_([mnuμ]?s|sec|seconds|\d+hz))?"
 )
-_STATED_RATE = re.compile(r"sampl(?:e|ing)[ _]?(?:rate|freq\w*)\W{0,4}(\d+(?:\.\d+)?)", re.I)
+_STATED_RATE = re.compile(
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|\b(?:sampling|srate|sfreq|fs))"
+    r"(?:\W{0,2}hz)?\W{0,4}(?:eeg_)?(\d+(?:\.\d+)?)",
+    re.IGNORECASE,
+)
 _WITH_UNIT = re.compile(r"(.+?)[\s_]*[\[(_ ]([^\s_\[(]+?)[\])]?")
 
 
@@ -38,13 +49,20 @@ def read(path: Path, manifest: Manifest) -> Recording:
         raise InputError("it has a row per channel; save it with a row per sample")
     if headless and len(manifest.channels or ()) == len(table.values):
         table.header = list(manifest.channels or ())
-    time = table.column(manifest.table.time) if manifest.table.time else _time_column(table)
     wanted = manifest.table.marker or manifest.event_source
+    if table.header is None:
+        timed = bool(manifest.table.time) or _time_column(table) is not None
+        n_set_apart = len({wanted, manifest.class_source} - {None}) + timed
+        if len(manifest.channels or ()) + n_set_apart != len(table.values):
+            _name_by_shape(table, manifest)
+    time = table.column(manifest.table.time) if manifest.table.time else _time_column(table)
     states = [table.column(manifest.class_source)] if manifest.class_source else []
     markers = [table.column(wanted)] if wanted else table.find(LABEL_COLUMNS)
     markers = [column for column in markers if column not in states] or markers
     columns = [i for i in range(len(table.values)) if i not in (time, *markers, *states)]
     recording = _channels(table, columns, manifest)
+    if headless and len(manifest.channels or ()) < len(table.values):
+        recording.kinds.clear()  # The manifest names the EEG alone.
     recording.named_by_manifest = headless
     stated = _STATED_RATE.search(table.above)
     given = manifest.sfreq or (float(stated[1]) if stated else None)
@@ -74,6 +92,27 @@ def read(path: Path, manifest: Manifest) -> Recording:
     return recording
 
 
+def _name_by_shape(table: Table, manifest: Manifest) -> None:
+    """Give a header to bare columns, of which the manifest may name just the EEG."""
+    header, n_signals, given = [], 0, manifest.channels or ()
+    timed = _time_column(table)
+    for column, values in enumerate(table.values):
+        if column == timed or (timed is None and clock_in(values)):
+            name, timed = "time", column
+        elif counts_up(values):
+            name = "counter"
+        elif table.is_wordy(column) or holds_steps(values):
+            name = "marker" if (np.nan_to_num(values) == 0).mean() > 0.5 else "other"
+        else:
+            n_signals += 1
+            name = f"CH{n_signals}"
+        header.append(f"other {column + 1}" if name in header else name)
+    if len(given) != n_signals:
+        raise UnnamedChannelsError(header, given)
+    names = iter(given)
+    table.header = [next(names) if name.startswith("CH") else name for name in header]
+
+
 def _time_column(table: Table) -> int | None:
     """The first with a usual name, or else the first with times of day."""
     keys = (column_key(name) for name in table.header or [])
@@ -94,16 +133,19 @@ def _channels(table: Table, columns: list[int], manifest: Manifest) -> Recording
     names, units = {}, {}
     for column in columns:
         names[column] = table.header[column].removeprefix("EEG.") or f"unnamed {column + 1}"
-        if (split := _WITH_UNIT.fullmatch(names[column])) and unit_name(split[2]):
-            names[column], units[column] = split[1], unit_name(split[2])
+        split = _WITH_UNIT.fullmatch(names[column])
+        if split and unit_name(split[2]):
+            names[column], units[column] = split[1], split[2]
+        elif split and names[column][-1] in ")]":
+            units[column] = split[2]
         elif table.units and column < len(table.units):
-            units[column] = unit_name(table.units[column].strip("[]()"))
-    # Tables carry all sorts of columns. Beside named electrodes, the rest are taken for no EEG.
+            units[column] = table.units[column].strip("[]()")
     electrodes = [column for column in columns if is_electrode(names[column])]
     listed = [
         column for column in columns if fold(names[column]) in map(fold, manifest.channels or ())
     ]
-    kinds = {names[c]: "other" for c in columns if c not in electrodes and len(electrodes) > 1}
+    eeg = _eeg_columns(list(names.values()))
+    kinds = {name: "other" for name in names.values() if name not in eeg}
     numeric = [
         column
         for column in columns
@@ -118,17 +160,29 @@ def _channels(table: Table, columns: list[int], manifest: Manifest) -> Recording
         table.notes.append(f"left out {counted(len(wordy), 'column')} of text: {listing(wordy)}")
     if not numeric:
         raise InputError(f"no column holds a signal; there are {listing(table.header)}")
-    scales = [MICROVOLTS_PER[units.get(c) or manifest.unit or "uV"] for c in numeric]
-    data = table.values[numeric]
-    data *= np.array(scales)[:, None]
     return Recording(
         kind="continuous",
-        data=data,
+        data=table.values[numeric],
         ch_names=[names[column] for column in numeric],
-        microvolts=1.0,
+        units={names[column]: unit for column, unit in units.items()},
         kinds=kinds,
         notes=table.notes,
     )
+
+
+def _eeg_columns(names: list[str]) -> list[str]:
+    """Tables carry all sorts of columns. Beside those that are surely EEG, the rest are none."""
+    plain = [name for name in names if not is_auxiliary(name) or name.upper().startswith("EXG")]
+    electrodes = [name for name in plain if is_electrode(name)]
+    scalp = [name for name in electrodes if name[0] not in "AaMm" or name[1].isalpha()]
+    inputs = [name for name in plain if is_numbered(name)]
+    if len(inputs) > 1 >= len(scalp):  # Beside these, A1 and A2 are analogue inputs, and no ears.
+        return inputs + scalp
+    if len(electrodes) > 1:
+        return electrodes
+    stems = [re.sub(r"\d+", "#", name) for name in plain]
+    series = [name for name, stem in zip(plain, stems, strict=True) if stems.count(stem) > 1]
+    return [name for name in plain if is_eeg(name)] or series or names
 
 
 def _use_clock(recording: Recording, table: Table, column: int, given: float | None) -> None:

@@ -1,4 +1,7 @@
-"""The channels of a continuous recording that hold steps. Among the EEG they would leak labels."""
+"""The channels of a continuous recording that hold steps, a count or the time.
+
+Among the EEG they would leak labels.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +15,22 @@ from bcida_datasets.local.reading.names import (
     is_stimulus,
 )
 from bcida_datasets.local.reading.recording import Recording
+from bcida_datasets.local.reading.shapes import clock_in, counts_up, holds_steps
 from bcida_datasets.local.reading.triggers import marker_events
 from bcida_datasets.local.text import choose, fold
+
+
+def mark_counters(recording: Recording, manifest: Manifest) -> None:
+    """Mark them as no EEG. A clock among them gives the rate, if nothing else does."""
+    for name, values in zip(recording.ch_names, recording.data, strict=True):
+        if is_electrode(name) or not counts_up(values):
+            continue
+        recording.kinds.setdefault(name, "counter")
+        lacks_rate = not (recording.sfreq or manifest.sfreq)
+        ignored = manifest.table.time is False or manifest.arrays.time is False
+        if lacks_rate and not ignored and (clock := clock_in(values)):
+            recording.keep_time(clock, None)
+            recording.notes.append(f"took its rate from the time stamps in {name}")
 
 
 def add_step_channels(recording: Recording, manifest: Manifest) -> None:
@@ -28,13 +45,11 @@ def add_step_channels(recording: Recording, manifest: Manifest) -> None:
     for name, values in zip(recording.ch_names, recording.data, strict=True):
         asked = name in (wanted, labelling)
         named = asked or recording.kinds.get(name) == "stim" or is_stimulus(name)
-        if not named and (is_electrode(name) or is_housekeeping(name)):
+        if not named and (is_electrode(name) or is_housekeeping(name) or not holds_steps(values)):
             continue
         blank = ~np.isfinite(values)
         values = np.where(blank, 0.0, values)
         changes = int(np.count_nonzero(np.diff(values)))
-        if not named and not 0 < changes < len(values) / 20:
-            continue
         if np.abs(values).max(initial=0) < 0.1:  # Codes saved as microvolts, read as volts.
             values = values * 1e6
         whole = np.abs(values - np.rint(values)).max(initial=0) < 0.2  # 16-bit formats round.

@@ -26,8 +26,10 @@ from bcida_datasets.local.reading.dialect import (
     find_delimiter,
     find_header,
     is_footer,
-    is_units,
+    is_settings,
+    is_units_above,
     split_rows,
+    stated_names,
 )
 from bcida_datasets.local.text import Tally, choose, code, counted, read_text
 
@@ -157,11 +159,15 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
     start, header = find_header(sample, known)
     body = [(number, row) for number, row in sample if number >= start]
     units = None
-    if header and len(body) > 1 and is_units(body[0][1]):
+    if header and len(body) > 1 and is_units_above(body[0][1], [row for _, row in body[1:]]):
         units, start, body = body[0][1], body[1][0], body[1:]
     while len(body) > 2 and is_footer(body[-1][1], body[0][1]):
         filled = filled[: filled.index(body.pop()[0])]
     usual = Counter(len(row) for _, row in body).most_common(1)[0][0] if body else 0
+    title = "\n".join(lines[: start - 1])
+    if header is None or is_settings(header) or stated_names(delimiter.join(header), usual):
+        fitting = header if header and len(header) == usual else None
+        header = stated_names(title, usual) or fitting
     if header is None:  # NumPy and MNE write the header as a comment.
         above = COMMENT.sub("", lines[start - 2], count=1) if start > 1 else ""
         names = next(split_rows([above], [1], delimiter))[1] if above.strip() else []
@@ -175,7 +181,7 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
     data = [number for number in filled if number >= start]
     mark, grouping = (decimal, True) if decimal else decimal_mark(body, delimiter)
     table = Table(header, units, np.empty((width, 0)), [{} for _ in range(width)], [])
-    table.above = "\n".join(lines[: start - 1])
+    table.above = title
     if not _fill_plain(table, lines, data, delimiter, mark):
         _fill(table, rows(data), min(usual, width), mark, grouping)
     if data and len(filled) < len(content):
