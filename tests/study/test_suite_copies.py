@@ -5,13 +5,14 @@ import io
 import re
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlparse
 
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
 import stand_ins
-from bcida_bench import InputError, Preprocessing
+from bcida_bench import InputError, Preprocessing, compare
 from bcida_bench._engine.needs import is_here, suite_shortfall
 from bcida_bench._engine.run import answer_key
 from bcida_bench._engine.runtime import Runtime
@@ -118,6 +119,7 @@ def served_2a(mirror, folder, files):
     return small("bci-iv-2a", folder, files)
 
 
+@pytest.mark.slow
 def test_the_rebuilt_2a_has_the_released_digest_whatever_the_rounding(real_data, mirror, tmp_path):
     """The noise is larger than the rounding errors in which processors differ."""
     rng, files = np.random.default_rng(0), {}
@@ -132,6 +134,7 @@ def test_the_rebuilt_2a_has_the_released_digest_whatever_the_rounding(real_data,
     assert len(mirror.requests) == 18
 
 
+@pytest.mark.slow
 def test_tangent_vectors_become_the_covariances_of_the_first_session(mirror, tmp_path):
     halves = np.random.default_rng(0).normal(0, 0.1, (150, 22, 22))
     logarithms, y = halves + halves.swapaxes(1, 2), np.array(["left_hand", "right_hand"] * 75)
@@ -141,6 +144,32 @@ def test_tangent_vectors_become_the_covariances_of_the_first_session(mirror, tmp
     (domain,) = dataset.load("7", "default", Preprocessing(band=(8, 35)))
     assert (list(domain.y), domain.ch_names[7]) == (list(y[:144]), "C3")
     np.testing.assert_allclose(domain.covariances, expm(logarithms[:144]), atol=1e-12)
+
+
+@pytest.mark.slow
+def test_eegmat_takes_a_minute_of_each_file_and_says_what_it_cannot_tell(mirror, tmp_path):
+    files = dict(stand_ins.eegmat(np.random.default_rng(0), range(3)))
+    suite = small("eegmat", tmp_path, files)
+    base = urlparse(suite.copies["eegmat"].table["url"]).path
+    mirror.files = {f"{base}/{name}": data for name, data in files.items()}
+    (domain,) = suite.experiments()[0].dataset.load("0", "default", Preprocessing(band=(1, 35)))
+    assert (domain.X.shape, list(domain.onsets)) == ((30, 19, 400), [*range(0, 60, 4)] * 2)
+    assert (list(domain.y), domain.ordered) == (["rest"] * 15 + ["arithmetic"] * 15, True)
+
+    stand_ins.write(tmp_path / "mine", files)
+    suite.path.write_text(re.sub("data_digest = .*", "", suite.path.read_text()))
+    results = compare(tmp_path / "mine", "mdm", suite=suite.path, jobs=0, progress=False)
+    assert results.scores.balanced_accuracy.min() > 0.9
+    assert suite.caveat and all(suite.caveat in b["warnings"][0] for b in results.run["boards"])
+    assert len(mirror.requests) == 6
+
+
+def test_eegmat_pins_both_files_of_36_people():
+    suite = load_suite("eegmat")
+    files = suite.copies["eegmat"].table["files"]
+    names = [f"Subject{subject:02}_{part}.edf" for subject in range(36) for part in (1, 2)]
+    assert [file["path"] for file in files] == names
+    assert suite.official and suite.setups[0].data_digest
 
 
 def test_other_files_in_the_folder_change_nothing(epochs, mirror, tmp_path):
