@@ -3,12 +3,18 @@
 from bcida_bench import DatasetSpec, hookimpl
 
 _DATASETS = (
-    ("simulated", "Imagery", "imagery", "left and right hand, executed and imagined"),
-    ("simulated-compound", "CompoundImagery", "imagery", "simple and compound limb imagery"),
-    ("simulated-errp", "ErrorPotentials", "errp", "error potentials, 35 % errors"),
-    ("simulated-p300", "Oddball", "p300", "visual oddball, one target in six"),
-    ("simulated-ssvep", "Flicker", "ssvep", "flicker at 13, 17 and 21 Hz"),
-    ("simulated-state", "Workload", "state", "rest and mental work, in blocks"),
+    ("simulated", "paradigms:Imagery", "imagery", "left and right hand, executed and imagined"),
+    (
+        "simulated-compound",
+        "paradigms:CompoundImagery",
+        "imagery",
+        "simple and compound limb imagery",
+    ),
+    ("simulated-errp", "paradigms:ErrorPotentials", "errp", "error potentials, 35 % errors"),
+    ("simulated-p300", "paradigms:Oddball", "p300", "visual oddball, one target in six"),
+    ("simulated-ssvep", "paradigms:Flicker", "ssvep", "flicker at 13, 17 and 21 Hz"),
+    ("simulated-state", "paradigms:Workload", "state", "rest and mental work, in blocks"),
+    ("simulated-shortcut", "shortcuts:WithShortcut", "imagery", "a shortcut for --audit to find"),
 )
 
 
@@ -17,7 +23,7 @@ def bcida_datasets() -> list[DatasetSpec]:
     return [
         DatasetSpec(
             name,
-            f"{__name__}.paradigms:{factory}",
+            f"{__name__}.{factory}",
             paradigm=paradigm,
             summary=f"simulated: {summary}",
         )
