@@ -199,7 +199,12 @@ class LocalDataset(Dataset):
     def _reading(self, task: str) -> dict[str, Any]:
         """The manifest's keys that say how to read a file of this task. A decoder stores them."""
         manifest = self._settings(task, Preprocessing(), [], [])
-        return reading_keys(replace(manifest, paradigm=self.paradigm))
+        keys = reading_keys(replace(manifest, paradigm=self.paradigm))
+        if task != Entry.task:
+            own = self._manifest.tasks.get(task, Task())
+            chosen = {"runs": own.runs, "sessions": own.sessions}
+            keys["tasks"] = {task: {key: list(names) for key, names in chosen.items() if names}}
+        return keys
 
     def _settings(
         self, task: str, preprocessing: Preprocessing, files: list[Path], notes: list[str]

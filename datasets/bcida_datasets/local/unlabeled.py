@@ -20,10 +20,17 @@ from bcida_datasets.local.dataset import LocalDataset, find_manifest
 from bcida_datasets.local.finding import bids, layout
 from bcida_datasets.local.finding.kinds import sort_files
 from bcida_datasets.local.finding.layout import Entry
-from bcida_datasets.local.manifest import Arrays, Manifest, Table, check_manifest, read_manifest
+from bcida_datasets.local.manifest import (
+    Arrays,
+    Manifest,
+    Table,
+    Task,
+    check_manifest,
+    read_manifest,
+)
 from bcida_datasets.local.reading import finish, read_entry
 from bcida_datasets.local.reading.recording import Recording
-from bcida_datasets.local.text import code, fold, identifier, listing, natural
+from bcida_datasets.local.text import code, counted, fold, identifier, listing, natural
 
 #: The class of a trial that has no label.
 UNKNOWN = "?"
@@ -42,15 +49,42 @@ def open_new(request: Mapping[str, Any]) -> NewRecordings:
         return NewRecordings(path.parent, _over(read_manifest(path), like), path, None, *known)
     if source.is_file():
         root, entry = _one_file(source, like)
-        return NewRecordings(root, like, None, [entry], *known, name=source.stem)
+        return _of_the_task(root, [entry], like, *known, name=source.stem)
     files = layout.list_files(source)
     if layout.plain_entries(files) or bids.bids_entries(files):
         return NewRecordings(source, _over(Manifest(), like), None, None, *known)
-    return NewRecordings(source, like, None, _in_folder(source, files, like), *known)
+    return _of_the_task(source, _in_folder(source, files, like), like, *known)
+
+
+def _of_the_task(
+    root: Path, entries: list[Entry], like: Manifest, *known: Any, name: str | None = None
+) -> NewRecordings:
+    """Only the files whose names fit the source's task. Elsewhere its codes may mean others."""
+    task_name, task = next(iter(like.tasks.items()), (Entry.task, Task()))
+
+    def fits(entry: Entry) -> bool:
+        if task.runs or task.sessions:
+            rules = [(entry.run, task.runs), (entry.session, task.sessions)]
+            return all(fold(own) in map(fold, names) for own, names in rules if own and names)
+        return not like.tasks or fold(entry.task) in (fold(task_name), Entry.task)
+
+    kept = [replace(each, task=Entry.task) for each in list(filter(fits, entries)) or entries]
+    if name:
+        kept = [_named_after_itself(each) for each in kept]
+    dataset = NewRecordings(root, replace(like, tasks={}), None, kept, *known, name=name)
+    others = [each.path for each in entries if not fits(each)]
+    if len(others) == len(entries):
+        dataset.warning = f"by its name it is not of the decoder's task, {task_name}"
+    elif others:
+        said = f"{counted(len(others), 'file')} of other tasks than {task_name}"
+        dataset._notes.append(f"left out {said}: {listing(others, 3)}")
+    return dataset
 
 
 class NewRecordings(LocalDataset):
     _expects_every_class = False
+    #: What to say of every recording.
+    warning = ""
 
     def __init__(
         self,
@@ -67,7 +101,7 @@ class NewRecordings(LocalDataset):
         self._classes, self._cues = [str(each) for each in classes], cues
 
     def signature(self, subject: str) -> Any:
-        return [super().signature(subject), self._classes, self._cues]
+        return [super().signature(subject), self._classes, self._cues, self.warning]
 
     def _settings(
         self, task: str, preprocessing: Preprocessing, files: list[Path], notes: list[str]
@@ -97,6 +131,8 @@ class NewRecordings(LocalDataset):
             except InputError as error:
                 faults.append(error)
                 continue
+            if self.warning:
+                recording.warnings.append(self.warning)
             if faults:
                 cause = str(faults[0]).removeprefix(f"{self.root / entry.path}: ")
                 recording.notes.append(f"differs from the decoder's source: {cause}")
@@ -114,7 +150,7 @@ class NewRaw(NewRecordings):
     def __init__(
         self, raw: Any, like: Manifest, classes: Sequence[str], cues: tuple[str, ...]
     ) -> None:
-        like = replace(like, files=None, sfreq=None, arrays=Arrays(), table=Table())
+        like = replace(like, files=None, sfreq=None, tasks={}, arrays=Arrays(), table=Table())
         super().__init__(Path(), like, None, [Entry("the Raw")], classes, cues, name="raw")
         self.root, self._raw = Path(), raw
 
@@ -135,7 +171,7 @@ def _over(own: Manifest, like: Manifest) -> Manifest:
         for key in fields(own)
         if getattr(own, key.name) != getattr(unset, key.name)
     }
-    return replace(replace(like, files=None, events=None), **given)
+    return replace(replace(like, files=None, events=None, tasks={}), **given)
 
 
 def _shortened(like: Manifest) -> Iterator[tuple[str, str | None]]:
@@ -151,19 +187,14 @@ def _shortened(like: Manifest) -> Iterator[tuple[str, str | None]]:
 def _in_folder(folder: Path, files: list[str], like: Manifest) -> list[Entry]:
     """The folder may be like the source's, or like one person's part of it, or like neither."""
     if like.files and (found := layout.matching_entries(files, like.files, like.events)):
-        return _of_one_task(bids.with_sidecars(found, files))
+        return bids.with_sidecars(found, files)
     for pattern, events in _shortened(like):
         if found := layout.matching_entries(files, [pattern], events):
             if "subject" not in layout.compile_pattern(pattern).groupindex:
                 found = [replace(each, subject=folder.name) for each in found]
-            return _of_one_task(bids.with_sidecars(found, files))
+            return bids.with_sidecars(found, files)
     recordings, _ = sort_files(folder, files)
     return bids.with_sidecars([Entry(path, folder.name) for path in recordings], files)
-
-
-def _of_one_task(entries: list[Entry]) -> list[Entry]:
-    one = len({each.task for each in entries}) == 1
-    return [replace(each, task=Entry.task) for each in entries] if one else entries
 
 
 def _one_file(path: Path, like: Manifest) -> tuple[Path, Entry]:
@@ -178,11 +209,17 @@ def _one_file(path: Path, like: Manifest) -> tuple[Path, Entry]:
             if own := [each for each in found if each.path == inner.as_posix()]:
                 root, entry = path.parents[depth], own[0]
                 break
-    said = dict(re.findall(r"(?:^|_)(sub|ses)-([^_.]+)", path.name))
-    stem = path.name[: len(path.name) - len(layout.suffix(path.name))]
+    return root, entry
+
+
+def _named_after_itself(entry: Entry) -> Entry:
+    """A file alone is a subject, unless it has a BIDS name."""
+    name = Path(entry.path).name
+    said = dict(re.findall(r"(?:^|_)(sub|ses)-([^_.]+)", name))
+    stem = name[: len(name) - len(layout.suffix(name))]
     subject = identifier(said["sub"]) if "sub" in said else stem
     session = identifier(said.get("ses", Entry.session))
-    return root, replace(entry, subject=subject, session=session, task=Entry.task)
+    return replace(entry, subject=subject, session=session)
 
 
 def _ever_less(manifest: Manifest) -> Iterator[Manifest]:

@@ -72,6 +72,24 @@ def test_a_folder_may_be_like_the_source_or_one_person_or_neither(tmp_path):
     assert list(read(tmp_path / "other/first.edf")) == [("first", "1")]
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        'files = "S{subject}/{task}.edf"',
+        'files = "S{subject}/{run}.edf"\ntasks = { a = { runs = "a" }, b = { runs = "b" } }',
+    ],
+)
+def test_only_the_files_of_the_sources_task_are_read(keys, tmp_path):
+    (tmp_path / "S1").mkdir()
+    write_edf(tmp_path / "S1/a.edf", make_run(1))
+    write_edf(tmp_path / "S1/b.edf", RUN)
+    like = bcida_open_dataset(manifest(tmp_path, CLASSES + INTERVAL + keys))._reading("b")
+    domain = only(tmp_path / "S1", like)
+    assert_same_trials(domain, RUN)
+    assert any("a.edf" in note for note in domain.notes)
+    assert [len(only(tmp_path / f"S1/{name}.edf", like).warnings) for name in "ab"] == [1, 0]
+
+
 def test_a_folders_own_manifest_wins(tmp_path):
     write_edf(tmp_path / "a.edf", RUN)
     manifest(tmp_path, 'files = "a.edf"\nclasses = { left = 2, right = 1 }')
