@@ -1,8 +1,9 @@
 """Compare a submission with a fresh one of the same method.
 
-Another processor rounds otherwise, and a network's training then takes another path, much as it
-does from another seed. So a rerun may be as far from the entry as runs from other seeds are from
-each other. The verifier measures that spread: a submitter has no say in it.
+Another processor rounds otherwise. That tips the predictions which ``near_ties`` finds, and it can
+send a network's training down another path, much as another seed does. So a rerun may also be as
+far from the entry as runs from other seeds are from each other. The verifier measures that spread:
+a submitter has no say in it.
 """
 
 import re
@@ -15,8 +16,16 @@ from typing import Any
 
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._leaderboard.listings import subject_scores
+from bcida_bench._leaderboard.near_ties import Difference
 from bcida_bench._leaderboard.predictions import Predictions
-from bcida_bench._leaderboard.submission import StoredFold, Submission, fold_key, target_key
+from bcida_bench._leaderboard.rules import ROUNDING
+from bcida_bench._leaderboard.submission import (
+    FoldKey,
+    StoredFold,
+    Submission,
+    fold_key,
+    target_key,
+)
 from bcida_bench._report.wording import percent
 
 #: The spread is measured over this many seeds, or the suite's if it has more.
@@ -25,8 +34,8 @@ N_SEEDS = 3
 SIGMAS = 3
 #: Predictions may differ this many times as often as they do between seeds.
 FACTOR = 1.5
-#: What rounding alone may change, of a board's score and of its predictions.
-FLOOR = 0.001
+#: A network's training goes astray for better and worse. So many changes are not all for the better.
+_NETWORKS_LUCK = 10
 _ROLES = {"method": ("predictions", "score"), "twin": ("twin_predictions", "twin_score")}
 
 Folds = list[tuple[StoredFold, Predictions]]
@@ -99,6 +108,25 @@ def changed_predictions(submitted: Submission, fresh: Submission) -> str:
     return ""
 
 
+def changed_folds(
+    submitted: Submission, fresh: Submission
+) -> Iterator[tuple[str, BoardKey, FoldKey, Predictions]]:
+    """Whose, where, and what the entry claims. ``other_method`` must have found nothing."""
+    for role, board, old, new in _pairs(submitted, fresh):
+        for (fold, claimed), (_, found) in zip(old, new, strict=True):
+            if claimed != found:
+                yield role, board, fold_key(fold), claimed
+
+
+def only_corrections(differences: Sequence[Difference], is_network: bool) -> str:
+    """Says so if the entry differs from the rerun only by having errors put right; else empty."""
+    outcomes = [outcome for difference in differences for outcome in difference.outcomes()]
+    corrected = outcomes.count(1)
+    if -1 in outcomes or corrected < (_NETWORKS_LUCK if is_network else 1):
+        return ""
+    return "every change puts an error right"
+
+
 def further_seeds(seeds: Sequence[int]) -> list[int]:
     """Those to run besides the suite's, to have ``N_SEEDS``."""
     unused = [seed for seed in range(2 * N_SEEDS) if seed not in seeds]
@@ -138,13 +166,13 @@ def within_tolerance(
         whose, seeds = _ROLES[role][1], _by_seed(new + further[role].get(key, []))
         spread = _seed_variance(seeds, whose) / len(_by_seed(new))
         claimed, found = (fmean(_scores(folds, whose).values()) for folds in (old, new))
-        gaps.append(_Gap(role, key, claimed, found, max(SIGMAS * (2 * spread) ** 0.5, FLOOR)))
-        changed, total = _changed(old, new)
+        gaps.append(_Gap(role, key, claimed, found, SIGMAS * (2 * spread) ** 0.5))
+        changed, _ = _changed(old, new)
         usual = fmean([_changed(a, b)[0] for a, b in combinations(seeds, 2)] or [0])
-        limit = FACTOR * usual * len(_by_seed(new)) + FLOOR * total
-        if gaps[-1].size <= gaps[-1].tolerance and changed > limit:
+        limit = FACTOR * usual * len(_by_seed(new))
+        if changed > limit:
             return False, f"other seeds account for {int(limit):,} of the {changed:,} on {key}"
-    if beyond := [gap for gap in gaps if gap.size > gap.tolerance]:
+    if beyond := [gap for gap in gaps if gap.size > gap.tolerance + ROUNDING]:
         return False, str(max(beyond, key=lambda gap: gap.size))
     return True, f"at worst {max(gaps, key=lambda gap: gap.size)}"
 

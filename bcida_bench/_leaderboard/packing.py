@@ -10,6 +10,7 @@ import numpy as np
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.metrics import METRICS
+from bcida_bench._leaderboard.answers import RunAnswers
 from bcida_bench._leaderboard.boards import boards_of
 from bcida_bench._leaderboard.predictions import Predictions, encode
 from bcida_bench._leaderboard.rules import describe
@@ -26,7 +27,7 @@ from bcida_bench._leaderboard.submission import (
     Submission,
 )
 from bcida_bench._report.escaping import printable
-from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, PROBABILITY_PREFIX, MethodRecord
+from bcida_bench._runs.record import BOARD_KEYS, MethodRecord
 from bcida_bench._runs.tables import RunTables
 from bcida_bench._study.suites import Suite
 
@@ -47,10 +48,7 @@ class Packer:
         self._methods = {record["label"]: record for record in results.run["methods"]}
         self._scores = list(results.scores.itertuples())
         self._score_places = results.scores.groupby([*BOARD_KEYS, "method"], observed=True).indices
-        keys = [*BOARD_KEYS, "method", *DOMAIN_KEYS, "draw", "seed"]
-        self._places = results.predictions.groupby(keys, observed=True).indices
-        self._trials = results.predictions["trial"].to_numpy()
-        self._predicted = results.predictions["predicted"].to_numpy()
+        self.answers = RunAnswers(results)
         if absent := [key for key in self._setups if key not in self._boards]:
             raise InputError(f"the run does not cover {suite.name}: it lacks {absent[0]}")
 
@@ -130,21 +128,14 @@ class Packer:
         self, key: BoardKey, label: str
     ) -> Iterator[tuple[FoldKey, Predictions, float, float]]:
         """The key, predictions, score and seconds of each fold that the method finished."""
-        metric, classes = self._setups[key].settings["metric"], self._boards[key]["classes"]
-        columns = [PROBABILITY_PREFIX + name for name in classes]
+        metric = self._setups[key].settings["metric"]
         for row in self._score_rows(key, label):
             if row.status != "ok":
                 continue
             fold = _fold_of(row)
-            own = self._places.get((*key, label, *fold))
-            if own is None:
-                raise InputError(f"missing trials: no predictions for {describe(fold)} ({key})")
-            own = own[np.argsort(self._trials[own], kind="stable")]
-            probabilities: np.ndarray | None = None
-            if METRICS[metric].ranks_trials:
-                frame = self._results.predictions.iloc[own]
-                probabilities = frame.reindex(columns=columns).to_numpy(float)
-            stored = encode(self._trials[own], self._predicted[own], probabilities, classes)
+            found = self.answers.of(key, label, fold)
+            ranked = found.ranked if METRICS[metric].ranks_trials else None
+            stored = encode(found.trials, found.predicted, ranked, found.classes)
             yield fold, stored, float(getattr(row, metric)), float(row.seconds)
 
 

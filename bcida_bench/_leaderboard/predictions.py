@@ -77,25 +77,31 @@ def score(stored: Predictions, truth: dict[int, str], classes: list[str], metric
         )
     if extra := set(trials) - truth.keys():
         raise InputError(f"changed protocol: trial {min(extra)} is not a test trial")
+    ranks = np.zeros((len(trials), len(classes)))
+    if METRICS[metric].ranks_trials:
+        ranks[:, -_ranked(classes) :] = ranks_of(stored, classes)
+    labels = np.array([truth[trial] for trial in sorted(trials)])
+    return fold_scores(labels, predicted_classes(stored, classes), ranks, classes)[metric]
+
+
+def predicted_classes(stored: Predictions, classes: list[str]) -> np.ndarray:
+    """The name of each trial's predicted class, in trial order."""
     names = dict(zip(SYMBOLS, classes, strict=False))
     if strangers := set(stored["predicted"]) - names.keys():
         raise InputError(f"malformed: {min(strangers)!r} stands for no class")
-    ranks = np.zeros((len(trials), len(classes)))
-    if METRICS[metric].ranks_trials:
-        ranks[:, -_ranked(classes) :] = read_ranks(stored, _ranked(classes))
-    labels = np.array([truth[trial] for trial in trials])
     predicted = np.array([names[symbol] for symbol in stored["predicted"]])
-    return fold_scores(labels, predicted, ranks, classes)[metric]
+    return predicted[np.argsort(trials_of(stored))]
 
 
-def read_ranks(stored: Predictions, n_columns: int) -> np.ndarray:
-    """An array of (trials, columns)."""
-    columns = stored.get("ranks", [])
+def ranks_of(stored: Predictions, classes: list[str]) -> np.ndarray:
+    """In trial order, with a column for each class; of two classes, only for the second."""
+    columns, n_columns = stored.get("ranks", []), _ranked(classes)
     if len(columns) != n_columns or not all(map(_RANKS.fullmatch, columns)):
         raise InputError(f"malformed: ROC-AUC needs {n_columns} list(s) of ranks")
     if any(column.count(" ") + 1 != len(stored["predicted"]) for column in columns):
         raise InputError("missing or repeated trials: there must be one rank for each trial")
-    return np.array([column.split() for column in columns], dtype=int).T
+    ranks = np.array([column.split() for column in columns], dtype=int).T
+    return ranks[np.argsort(trials_of(stored))]
 
 
 def answers(stored: Predictions) -> np.ndarray:

@@ -25,7 +25,7 @@ SHOWN = (REPRODUCED, AGREES, RECOMPUTED, UNVERIFIED, DIFFERS)
 
 LEDGER = RECORDS / "verdicts.csv"
 #: Raise this when the rules get stricter: what passed the earlier ones is then checked again.
-_RULES = 2
+_RULES = 3
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from bcida_bench._engine.runtime import Runtime
 from bcida_bench._leaderboard import batches
 from bcida_bench._leaderboard.batches import EntryOrder, Pair, run_batch
 from bcida_bench._leaderboard.packing import Packer
-from bcida_bench._leaderboard.predictions import score
 from bcida_bench._leaderboard.submission import Credit
 from bcida_bench._study.suite_files import load_suite
 from small_leaderboard import drop_unused, forge, lab, save  # noqa: F401
@@ -138,39 +137,6 @@ def test_a_rerun_may_differ_as_much_as_seeds_do_and_no_more(lab, verify):
     assert f"rerun agrees  {paths[0]}" in said and "with a tolerance of" in said
     assert f"rerun differs {paths[1]}" in said
     assert verify(paths[0]).returncode == 0
-
-
-def flip_one(stored):
-    text = stored["predicted"]
-    stored["predicted"] = text[0].translate(str.maketrans("01", "10")) + text[1:]
-
-
-def reverse_ranks(stored):
-    stored["ranks"] = [" ".join(str(999 - int(rank)) for rank in stored["ranks"][0].split())]
-
-
-@pytest.mark.parametrize(
-    ("metric", "change"), [("balanced_accuracy", flip_one), ("roc_auc", reverse_ranks)]
-)
-def test_a_small_board_allows_no_change_in_a_method_that_ignores_its_seed(
-    lab, verify, metric, change
-):
-    def edit(s):
-        board = next(board for board in s["boards"] if board["metric"] == metric)
-        first, labels = board["folds"][0], lab.results.labels
-        own = labels[labels.calibration == board["calibration"]]
-        own = own[own.subject == first["subject"]]
-        stored = s["predictions"][first["predictions"]]
-        change(stored)
-        found = score(
-            stored, dict(zip(own.trial, own.label, strict=True)), board["classes"], metric
-        )
-        for fold in (fold for each in s["boards"] for fold in each["folds"]):
-            if fold["predictions"] == first["predictions"]:
-                fold["score"] = found
-
-    lab.edit(edit, "csp-lda")
-    assert verify(lab.file("csp-lda"), "--rerun").stdout.startswith("rerun differs")
 
 
 def test_an_interrupted_rerun_resumes_from_a_cache_of_its_own(lab, verify, monkeypatch, cache_dir):
