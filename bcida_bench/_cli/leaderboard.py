@@ -85,7 +85,13 @@ def _add_build(add: Callable[..., argparse.ArgumentParser]) -> argparse.Argument
     parser.add_argument(
         "--out", type=Path, default=Path("site"), metavar="DIR", help="(default: site)"
     )
-    parser.add_argument("--manual", default="", metavar="LINK", help="add a link to a manual")
+    parser.add_argument("--manual", default="", metavar="LINK", help="a built manual's first page")
+    parser.add_argument(
+        "--repository",
+        default="",
+        metavar="URL",
+        help="where entries are sent, for a leaderboard of your own (default: the project's)",
+    )
     add_suites(parser)
     return parser
 
@@ -112,6 +118,7 @@ def _add_enter(add: Callable[..., argparse.ArgumentParser]) -> argparse.Argument
     flag("--no-extra-seeds", help="give a network the suite's usual seeds only")
     flag("--again", help="also run those that have an entry from this release, and replace it")
     flag("--dry-run", help="say what would run; write nothing")
+    option("--suite-version", type=int, metavar="N", help="an earlier version of the suites")
     option("--author", metavar="NAME", help="(default: the project's developers)")
     option("--timeout", type=float, metavar="SECONDS", help="fail a fold that takes longer")
     option("--scheduler", metavar="ADDRESS", help="run folds on this Dask cluster")
@@ -123,7 +130,8 @@ def _add_record(add: Callable[..., argparse.ArgumentParser]) -> argparse.Argumen
         "record",
         help="for maintainers: update the package's scores and marks, and the page of results",
         description="In a checkout, write what follows from the verified entries: their marks and "
-        "their scores by subject, which ship with the package, and docs/results.md.",
+        "their scores by subject, which ship with the package, docs/results.md and the README's "
+        "table.",
     )
     parser.set_defaults(run=_record)
     _add_folder(parser)
@@ -189,23 +197,31 @@ def _say_left_out(rejections: list[Rejection]) -> None:
 
 def _build(arguments: argparse.Namespace) -> int:
     from bcida_bench._leaderboard.folder import find_files
+    from bcida_bench._leaderboard.links import Links
+    from bcida_bench._leaderboard.listings import packaged_rivals
+    from bcida_bench._leaderboard.records import is_checkout
     from bcida_bench._leaderboard.site import Site, check_destination, write_site
     from bcida_bench._leaderboard.standings import standings
     from bcida_bench._leaderboard.verify import survey
 
     check_destination(arguments.out)
+    links = Links.of(arguments.repository, arguments.manual)
     suites, keys = _open(arguments, download=False)
     listings, left_out = survey(find_files([arguments.folder]), suites, keys)
-    boards = standings(suites.values(), listings)
-    write_site(arguments.out, Site(boards, listings, left_out, arguments.manual))
+    rivals = [] if is_checkout(arguments.folder) else list(packaged_rivals(listings))
+    boards = standings(suites.values(), listings + rivals)
+    write_site(arguments.out, Site(boards, listings + rivals, left_out, links))
     _say_left_out(left_out)
     marks = Counter(listing.verdict.mark for listing in listings)
     say(f"{count(len(listings), 'entry', 'entries')}{_tally(marks)}")
+    if rivals:
+        say(f"placed among {count(len(rivals), 'entry', 'entries')} that came with the package")
     say(f"site: {arguments.out / 'index.html'}")
     return 1 if left_out else 0
 
 
 def _enter(arguments: argparse.Namespace) -> int:
+    from bcida_bench._leaderboard.boards import at_version
     from bcida_bench._leaderboard.enter import FAILED, EntryRequest, enter
     from bcida_bench._study.suite_files import load_suite
 
@@ -221,9 +237,10 @@ def _enter(arguments: argparse.Namespace) -> int:
         dry_run=arguments.dry_run,
     )
     names = dict.fromkeys(load_suite(name).name for name in arguments.suite)
+    chosen = [at_version(suites[name], arguments.suite_version) for name in names]
     outcomes: Counter[str] = Counter()
     causes = set()
-    for step in enter([suites[name] for name in names], keys, request):
+    for step in enter(chosen, keys, request):
         outcomes[step.outcome] += 1
         is_repeat = step.outcome == FAILED and step.detail in causes
         causes.add(step.detail)

@@ -34,7 +34,7 @@ N_SEEDS = 3
 SIGMAS = 3
 #: Predictions may differ this many times as often as they do between seeds.
 FACTOR = 1.5
-#: A network's training goes astray for better and worse. So many changes are not all for the better.
+#: A network's training strays for better and for worse: so many changes are not all for the better.
 _NETWORKS_LUCK = 10
 _ROLES = {"method": ("predictions", "score"), "twin": ("twin_predictions", "twin_score")}
 

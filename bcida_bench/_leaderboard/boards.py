@@ -34,11 +34,7 @@ def edition(suite: Suite) -> tuple[str, int]:
 
 
 def boards_of(suite: Suite) -> dict[BoardKey, Setup]:
-    return {
-        BoardKey(setup.settings["label"], **vars(protocol)): setup
-        for setup in suite.setups
-        for protocol in setup.protocols
-    }
+    return {key: setup for setup in suite.setups for key in setup.boards}
 
 
 def entry_seeds(suite: Suite, at_hand: Collection[int]) -> tuple[int, ...]:
@@ -53,9 +49,18 @@ def entry_seeds(suite: Suite, at_hand: Collection[int]) -> tuple[int, ...]:
     )
 
 
-def as_released(current: Suite, version: int) -> Suite | None:
+def _as_released(current: Suite, version: int) -> Suite | None:
     """The suite as it was at this version, if that version has boards."""
     return suite_version(current, version) if 0 < version <= current.version else None
+
+
+def at_version(current: Suite, version: int | None) -> Suite:
+    """The version of a suite that a user asks for; by default, today's."""
+    suite = current if version is None else _as_released(current, version)
+    if suite is None:
+        known = [str(n) for n in range(1, current.version + 1) if _as_released(current, n)]
+        raise InputError(f"{current.name} has no version {version}. It has: {', '.join(known)}")
+    return suite
 
 
 def find_suite(claimed: SuiteRecord, suites: Mapping[str, Suite]) -> Suite:
@@ -66,7 +71,7 @@ def find_suite(claimed: SuiteRecord, suites: Mapping[str, Suite]) -> Suite:
             f"unknown suite: {claimed['name'][:60]!r} has no boards. These have: "
             f"{', '.join(suites)}. For a leaderboard of your own, add --suite FILE."
         )
-    suite = as_released(current, claimed["version"])
+    suite = _as_released(current, claimed["version"])
     if suite is None:
         raise InputError(
             f"changed protocol: it was run on version {claimed['version']} of {current.name}, and "

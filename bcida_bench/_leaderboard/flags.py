@@ -9,7 +9,7 @@ from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
 from bcida_bench._leaderboard.boards import edition
 from bcida_bench._leaderboard.judge import Judge, obstacle
-from bcida_bench._leaderboard.listings import Listing, Row
+from bcida_bench._leaderboard.listings import BoardRow, Listing
 
 COPIED = "same predictions"
 NO_TWIN = "twin missing"
@@ -49,7 +49,7 @@ def _largest_share(answers: np.ndarray) -> float:
     return float(np.unique(answers, return_counts=True)[1].max() / len(answers))
 
 
-def _may_copy(row: Row, original: Row) -> bool:
+def _may_copy(row: BoardRow, original: BoardRow) -> bool:
     """Files bear no date. Of two that are alike, the one with less to vouch for it is flagged."""
     own, other = row.listing, original.listing
     if own.verdict.confirms or (own.successor or own) is (other.successor or other):

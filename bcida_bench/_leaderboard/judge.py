@@ -13,6 +13,7 @@ from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.specs import MethodSpec
 from bcida_bench._leaderboard.boards import RECORDS
+from bcida_bench._leaderboard.notes import Retirement, retirement
 from bcida_bench._leaderboard.rules import AnswerKey, check_scores
 from bcida_bench._leaderboard.submission import StoredMethod, Submission
 from bcida_bench._registry.arguments import split_argument
@@ -27,6 +28,12 @@ BUILT_IN = "bcida-bench"
 def package_of(method: StoredMethod) -> str:
     """In the one spelling that pip gives a distribution's name."""
     return _canonical(method["package"])
+
+
+def retirement_of(method: StoredMethod) -> Retirement | None:
+    """Whether it is a built-in method whose name has since come to mean another."""
+    is_built_in = package_of(method) == BUILT_IN
+    return retirement(method["label"], method["version"]) if is_built_in else None
 
 
 def _canonical(package: str) -> str:
@@ -74,7 +81,9 @@ class Judge:
         return forms
 
     def title(self, claimed: StoredMethod) -> str:
-        """An entry's label, with its package if it could be taken for an installed method's."""
+        """An entry's label, with its package or release if it could be taken for another's."""
+        if retired := retirement_of(claimed):
+            return f"{claimed['label']} (until {retired['until']})"
         parts = (part.partition(":")[0].strip().lower() for part in claimed["label"].split("+"))
         methods = {entry.spec.name.lower() for entry in self.registry.methods}
         taken = set(parts) <= methods | {entry.spec.name.lower() for entry in self.registry.steps}
@@ -131,7 +140,7 @@ def _released() -> dict[tuple[str, str], MethodSpec]:
 def obstacle(method: Method, where: BoardKey, key: AnswerKey | None = None) -> str:
     """Why a method cannot run on a board, on any machine; empty if it can."""
     paradigm = key[where].record["paradigm"] if key else method.spec.paradigms[0]
-    found = method.obstacle(where.protocol, paradigm, has_signals=True)
+    found = method.obstacle(where, paradigm, has_signals=True)
     return "" if found == missing_requirement(method.spec) else found
 
 

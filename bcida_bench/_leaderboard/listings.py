@@ -1,19 +1,23 @@
 """Entries as tables show them: scores by subject, and how each entry stands to the others."""
 
-import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
+import pandas as pd
 
+from bcida_bench._cache.entries import digest
+from bcida_bench._contract.access import Access
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._leaderboard import predictions, verdicts
 from bcida_bench._leaderboard.boards import edition
 from bcida_bench._leaderboard.folder import EntryFile, Rejection
-from bcida_bench._leaderboard.judge import BUILT_IN, Judge, package_of
+from bcida_bench._leaderboard.judge import BUILT_IN, Judge, package_of, retirement_of
+from bcida_bench._leaderboard.notes import Retirement, release_order
+from bcida_bench._leaderboard.packaged import DECIMALS, PackagedEntry, packaged_entries
 from bcida_bench._leaderboard.submission import (
     StoredBoard,
     StoredFold,
@@ -23,39 +27,41 @@ from bcida_bench._leaderboard.submission import (
 )
 from bcida_bench._leaderboard.verdicts import Verification
 from bcida_bench._registry.method import Method
-from bcida_bench._stats.board import natural_order
+from bcida_bench._stats.comparison import natural_order
 from bcida_bench._study.suites import Suite
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Listing:
     """An entry as the site shows it."""
 
     name: str
-    path: Path
-    raw: bytes
     suite: Suite
     verdict: Verification
     #: The submission without its ``boards`` and ``predictions``.
     about: Submission
-    #: Its name in tables.
+    #: The names of its method and of that method's twin in tables.
     title: str
+    twin: str
     #: The method of that name that is installed here.
     installed: Method | None
-    rows: dict[BoardKey, "Row"] = field(default_factory=dict)
+    #: Its file. An entry that came with the package has none.
+    path: Path = Path()
+    raw: bytes = b""
+    rows: dict[BoardKey, "BoardRow"] = field(default_factory=dict)
     #: The author's entry for a later release of the method, which takes its place in tables.
     successor: "Listing | None" = None
     #: What a reader should know of it: a few words, and the sentence that explains them.
     flags: dict[str, str] = field(default_factory=dict)
 
     @property
-    def twin(self) -> str:
-        return self.about["twin"]["label"] if self.about["twin"] else ""
+    def is_packaged(self) -> bool:
+        return not self.raw
 
     @property
     def access(self) -> Sequence[str]:
         """The levels that it is made for. Format 1 did not record them."""
-        known = self.installed.spec.access if self.installed else ("none",)
+        known = self.installed.spec.access if self.installed else (Access.NONE,)
         return self.about["method"].get("access", known)
 
     @property
@@ -80,32 +86,14 @@ class Listing:
         return bool(self.developed_on & {self.suite.name, *(key.dataset for key in self.rows)})
 
     @property
-    def earlier_release(self) -> str:
-        """For a built-in method, the release that made it, if that is not the installed one."""
-        claimed = self.about["method"]
-        if not self.installed or package_of(claimed) != BUILT_IN:
-            return ""
-        return claimed["version"] * (
-            _release(claimed["version"]) < _release(self.installed.version)
-        )
+    def retirement(self) -> Retirement | None:
+        return retirement_of(self.about["method"])
 
 
-@dataclass(eq=False)
-class Row:
-    """One entry on one board. ``None`` is a statistic that it does not have."""
+@dataclass(frozen=True)
+class Figures:
+    """A row of the table that ``judge_board`` makes. ``None`` is a figure that it does not have."""
 
-    listing: Listing
-    data_digest: str
-    #: Which data and folds were scored. Rows can be compared only if these are equal.
-    basis: int
-    #: What it answered for each trial under its first seed, to find copies by.
-    answers: np.ndarray
-    n_seeds: int
-    is_its_twin: bool
-    scores: dict[str, float]
-    twin_scores: dict[str, float]
-    seconds: float
-    score: float
     rank: int | None = None
     tied_with_best: bool | None = None
     score_low: float | None = None
@@ -114,7 +102,42 @@ class Row:
     gain_low: float | None = None
     gain_high: float | None = None
     p_value: float | None = None
+    mark: str | None = None
     n_harmed: int | None = None
+
+    @classmethod
+    def of_rows(cls, table: pd.DataFrame) -> dict[str, "Figures"]:
+        known = table.reindex(columns=[each.name for each in fields(cls)]).astype(object)
+        rows = known.where(known.notna(), None).to_dict("index")
+        return {label: cls(**row) for label, row in rows.items()}
+
+    @property
+    def is_starred(self) -> bool:
+        return self.mark in ("helped", "hurt")
+
+
+@dataclass(eq=False, kw_only=True)
+class BoardRow:
+    """One entry on one board."""
+
+    listing: Listing
+    data_digest: str
+    #: Which data and folds were scored. Rows can be compared only if these are equal.
+    basis: str
+    n_seeds: int
+    seconds: float
+    scores: dict[str, float]
+    twin_scores: dict[str, float]
+    #: What it answered for each trial under its first seed, to find copies by.
+    answers: np.ndarray = field(default_factory=lambda: np.empty(0))
+    is_its_twin: bool = False
+    #: What ``standings`` adds: its label in the board's analysis, if it is ranked, and its figures.
+    label: str = ""
+    figures: Figures = Figures()
+
+    @property
+    def score(self) -> float:
+        return fmean(self.scores.values())
 
 
 def gather(
@@ -126,38 +149,48 @@ def gather(
         if isinstance(item, Rejection):
             left_out.append(item)
         else:
-            listings.append(_listing(*item, judge))
+            listings.append(_of_file(*item, judge))
     listings, apart = _set_apart(listings)
     _supersede(listings)
     return listings, left_out + apart
 
 
-def _listing(entry: EntryFile, verdict: Verification, judge: Judge) -> Listing:
-    about: Submission = {**entry.submission, "boards": [], "predictions": []}
-    title, installed = judge.title(about["method"]), judge.installed(about["method"])
-    listing = Listing(
-        entry.name, entry.path, entry.raw, entry.suite, verdict, about, title, installed
+def _listing(
+    name: str, suite: Suite, verdict: Verification, about: Submission, judge: Judge
+) -> Listing:
+    return Listing(
+        name=name,
+        suite=suite,
+        verdict=verdict,
+        about={**about, "boards": [], "predictions": []},
+        title=judge.title(about["method"]),
+        twin=judge.title(about["twin"]) if about["twin"] else "",
+        installed=judge.installed(about["method"]),
     )
+
+
+def _of_file(entry: EntryFile, verdict: Verification, judge: Judge) -> Listing:
+    listing = _listing(entry.name, entry.suite, verdict, entry.submission, judge)
+    listing.path, listing.raw = entry.path, entry.raw
     answers = [predictions.answers(stored) for stored in entry.submission["predictions"]]
     for board in entry.submission["boards"]:
         listing.rows[BoardKey.of(board)] = _row(listing, board, answers)
     return listing
 
 
-def _row(listing: Listing, board: StoredBoard, answers: Sequence[np.ndarray]) -> Row:
+def _row(listing: Listing, board: StoredBoard, answers: Sequence[np.ndarray]) -> BoardRow:
     folds = sorted(board["folds"], key=fold_key)
-    scores, seed = subject_scores(folds, "score"), min(fold["seed"] for fold in folds)
-    return Row(
-        listing,
+    seed = min(fold["seed"] for fold in folds)
+    return BoardRow(
+        listing=listing,
         data_digest=board["data_digest"],
-        basis=hash((board["data_digest"], frozenset(map(target_key, folds)))),
+        basis=digest(board["data_digest"], sorted(set(map(target_key, folds))))[:12],
         answers=np.concatenate([answers[f["predictions"]] for f in folds if f["seed"] == seed]),
         n_seeds=len({fold["seed"] for fold in folds}),
         is_its_twin=all(fold["predictions"] == fold.get("twin_predictions") for fold in folds),
-        scores=scores,
+        scores=subject_scores(folds, "score"),
         twin_scores=subject_scores(folds, "twin_score") if "twin_score" in folds[0] else {},
         seconds=fmean(fold["seconds"] for fold in folds),
-        score=fmean(scores.values()),
     )
 
 
@@ -171,12 +204,64 @@ def subject_scores(folds: Iterable[StoredFold], whose: str) -> dict[str, float]:
     return {subject: fmean(map(fmean, found[subject].values())) for subject in order}
 
 
+def for_the_package(listing: Listing) -> PackagedEntry:
+    def rounded(scores: dict[str, float]) -> dict[str, float]:
+        return {subject: round(score, DECIMALS) for subject, score in scores.items()}
+
+    return {
+        "name": listing.name,
+        "title": listing.title,
+        "verdict": list(astuple(listing.verdict)),
+        "flags": listing.flags,
+        "about": {**listing.about, "skipped": [], "versions": {}},
+        "rows": [
+            {
+                "board": list(key),
+                "data_digest": row.data_digest,
+                "basis": row.basis,
+                "n_seeds": row.n_seeds,
+                "seconds": float(f"{row.seconds:.3g}"),
+                "scores": rounded(row.scores),
+                "twin_scores": rounded(row.twin_scores),
+            }
+            for key, row in listing.rows.items()
+        ],
+    }
+
+
+def packaged_rivals(local: Sequence[Listing]) -> Iterator[Listing]:
+    """The package's entries for the boards of these. A method does not meet its own entry."""
+    judge = Judge()
+    for name, suite in {edition(each.suite): each.suite for each in local}.items():
+        own = [each for each in local if edition(each.suite) == name]
+        titles = {each.title for each in own}
+        bases = {key: row.basis for each in own for key, row in each.rows.items()}
+        for entry in packaged_entries(suite.name):
+            if entry["about"]["suite"] != suite.record() or entry["title"] in titles:
+                continue
+            verdict = Verification(*entry["verdict"])
+            listing = _listing(entry["name"], suite, verdict, entry["about"], judge)
+            listing.flags = entry["flags"]
+            for stored in entry["rows"]:
+                listing.rows[BoardKey(*stored["board"])] = BoardRow(
+                    listing=listing,
+                    data_digest=stored["data_digest"],
+                    basis=stored["basis"],
+                    n_seeds=stored["n_seeds"],
+                    seconds=stored["seconds"],
+                    scores=stored["scores"],
+                    twin_scores=stored["twin_scores"],
+                )
+            if all(bases.get(key, row.basis) == row.basis for key, row in listing.rows.items()):
+                yield listing
+
+
 def _set_apart(listings: list[Listing]) -> tuple[list[Listing], list[Rejection]]:
     """Leave out entries on other data or folds than the rest: unverified ones can be.
 
     The basis of a board is that of most verified entries, or failing those, of most entries.
     """
-    votes: dict[tuple[object, BoardKey], Counter[int]] = defaultdict(Counter)
+    votes: dict[tuple[object, BoardKey], Counter[str]] = defaultdict(Counter)
     for listing in listings:
         weight = 1 if listing.verdict.mark == verdicts.UNVERIFIED else len(listings)
         for key, row in listing.rows.items():
@@ -198,8 +283,8 @@ def _supersede(listings: list[Listing]) -> None:
     lines = defaultdict(list)
     for listing in listings:
         claimed, installed = listing.about["method"], listing.installed
-        release, package = _release(claimed["version"]), package_of(claimed)
-        if package != BUILT_IN or (installed and release <= _release(installed.version)):
+        release, package = release_order(claimed["version"]), package_of(claimed)
+        if package != BUILT_IN or (installed and release <= release_order(installed.version)):
             line = edition(listing.suite), package, listing.title, listing.about["author"]
             lines[line].append((release, listing))
     for own in lines.values():
@@ -208,7 +293,3 @@ def _supersede(listings: list[Listing]) -> None:
         for release, listing in own:
             if release < newest:
                 listing.successor = successor
-
-
-def _release(version: str) -> tuple[int, ...]:
-    return tuple(map(int, re.findall(r"[0-9]+", version)[:3]))

@@ -142,13 +142,11 @@ def _nearly_in_order(ranks: np.ndarray, values: np.ndarray) -> bool:
 
 def nearly_chosen(choice: ChoiceRecord) -> list[int]:
     """The places in the grid of the points that one other validation trial could have made best."""
-    points = choice.get("points", [])
-    # A trial of the rarer class can weigh several times its share in a balanced score.
-    reach = 2 / choice["n_validation"] if points else 0
+    # In a balanced score, a trial of the rarer class weighs more than its share: allow twice that.
     return [
         place
-        for place, point in enumerate(points)
+        for place, point in enumerate(choice.get("points", []))
         if point["score"] is not None
         and point["params"] != choice["params"]
-        and choice["score"] - point["score"] <= reach
+        and choice["score"] - point["score"] <= 2 / point["n_trials"]
     ]

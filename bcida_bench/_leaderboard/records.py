@@ -1,4 +1,4 @@
-"""What a checkout keeps of its entries: their marks, their scores by subject, and results.md.
+"""What a checkout keeps of its entries: marks, scores by subject, and the manual's tables.
 
 The ledger names the entries that the maintainers have verified, and the rest follows from those
 files alone. So it can be checked without data, and a new submission leaves it valid.
@@ -6,6 +6,7 @@ files alone. So it can be checked without data, and a new submission leaves it v
 
 import csv
 import io
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple
@@ -13,7 +14,7 @@ from pathlib import Path
 
 from bcida_bench._cache.entries import write_atomically
 from bcida_bench._contract.errors import InputError
-from bcida_bench._leaderboard import rivals, verdicts
+from bcida_bench._leaderboard import packaged, verdicts
 from bcida_bench._leaderboard.answer_keys import AnswerKeys
 from bcida_bench._leaderboard.boards import RECORDS
 from bcida_bench._leaderboard.flags import COPIED, add_flags
@@ -26,13 +27,25 @@ from bcida_bench._leaderboard.folder import (
     submissions_folder,
 )
 from bcida_bench._leaderboard.judge import Judge
-from bcida_bench._leaderboard.listings import gather
-from bcida_bench._leaderboard.results_page import results_page
-from bcida_bench._leaderboard.standings import Standing, standings
+from bcida_bench._leaderboard.listings import for_the_package, gather
+from bcida_bench._leaderboard.packaged import packaged_text
+from bcida_bench._leaderboard.results_page import headline_table, results_page
+from bcida_bench._leaderboard.roster import Roster
+from bcida_bench._leaderboard.standings import standings
 from bcida_bench._leaderboard.verdicts import Verification
 from bcida_bench._leaderboard.verify import survey
-from bcida_bench._report.escaping import printable
 from bcida_bench._study.suites import Suite
+
+_README_SCORES = re.compile(r"(?<=<!-- scores:start -->\n).*?(?=\n<!-- scores:end -->)", re.DOTALL)
+
+
+def is_checkout(folder: Path) -> bool:
+    """Whether this leaderboard is the one from which the package's records are made."""
+    return _records_in(folder).is_dir()
+
+
+def _records_in(folder: Path) -> Path:
+    return submissions_folder(folder).parent.joinpath(*RECORDS.parts[-2:])
 
 
 class Checkout:
@@ -40,12 +53,13 @@ class Checkout:
 
     def __init__(self, folder: Path) -> None:
         self.folder = submissions_folder(folder).parent
-        records = self.folder.joinpath(*RECORDS.parts[-2:])
+        records = _records_in(folder)
         if not records.is_dir():
             raise InputError(f"{folder} is not the leaderboard of a checkout: it has no {records}")
         self.ledger = records / verdicts.LEDGER.name
-        self.scores = records / rivals.SCORES.name
+        self.scores = records / packaged.SCORES.name
         self.page = self.folder.absolute().parent / "docs" / "results.md"
+        self.readme = self.folder.absolute().parent / "README.md"
 
 
 def update_records(
@@ -66,7 +80,7 @@ def update_records(
             rows.append((f"{listing.suite.name}/{listing.name}", own, *astuple(verdict)))
     files = {checkout.ledger: _csv([verdicts.LEDGER_COLUMNS, *rows])}
     files |= derived(checkout, ledger, suites)
-    changed = dict.fromkeys(set(checkout.scores.glob("*.csv")) - files.keys(), "removed")
+    changed = dict.fromkeys(set(checkout.scores.glob("*.*")) - files.keys(), "removed")
     for path in changed:
         path.unlink()
     for path, text in files.items():
@@ -87,23 +101,16 @@ def derived(
     listings, _ = gather(((entry, ledger[entry.checksum]) for entry in known), judge)
     add_flags(listings, judge)
     boards, by_suite = standings(suites.values(), listings), defaultdict(list)
-    for board in boards:
-        if board.ranked and board.is_current:
-            by_suite[board.suite.name].append(board)
-    files = {checkout.scores / f"{name}.csv": _scores(own) for name, own in by_suite.items()}
-    return files | {checkout.page: results_page(boards)}
-
-
-def _scores(boards: Sequence[Standing]) -> str:
-    subjects = list(dict.fromkeys(name for board in boards for name in board.rows[0].scores))
-    table: list[Sequence[object]] = [[*rivals.COLUMNS, *subjects]]
-    for board in boards:
-        for row in (row for row in board.ranked if COPIED not in row.listing.flags):
-            basis = rivals.basis(board.suite.record(), row.data_digest)
-            scores = {name: f"{score:.{rivals.DECIMALS}g}" for name, score in row.scores.items()}
-            own = [scores.get(name, "") for name in subjects]
-            table.append([basis, *board.key, printable(row.listing.title), *own])
-    return _csv(table)
+    for listing in sorted(listings, key=lambda listing: (listing.suite.version, listing.name)):
+        if any(row.label for row in listing.rows.values()) and COPIED not in listing.flags:
+            by_suite[listing.suite.name].append(for_the_package(listing))
+    files = {checkout.scores / f"{name}.json": packaged_text(own) for name, own in by_suite.items()}
+    files[checkout.page] = results_page(boards)
+    if checkout.readme.is_file():
+        table = headline_table(boards, Roster().headline)
+        text = checkout.readme.read_text("utf-8")
+        files[checkout.readme] = _README_SCORES.sub(lambda _: f"\n{table}\n", text)
+    return files
 
 
 def _csv(rows: Iterable[Sequence[object]]) -> str:

@@ -1,15 +1,10 @@
-"""Where a run's methods would stand on the leaderboard, without running its entries.
-
-The package carries each entry's score for each subject, one file for a suite.
-"""
+"""Where a run's methods would stand on the leaderboard, without running its entries."""
 
 import contextlib
-import csv
 import shutil
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from statistics import fmean
 
 import numpy as np
@@ -18,26 +13,20 @@ from bcida_bench._cache.entries import Cache, StorageError, digest
 from bcida_bench._cache.source_digests import core_key
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._leaderboard.boards import RECORDS, official_suites
+from bcida_bench._leaderboard.boards import official_suites
+from bcida_bench._leaderboard.packaged import PackagedEntry, packaged_entries
 from bcida_bench._report import plain
 from bcida_bench._report.cells import Cell, header_cells
 from bcida_bench._report.wording import between, marked, percent, points
 from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, MethodRecord, SuiteRecord
 from bcida_bench._runs.tables import RunTables
 
-SCORES = RECORDS / "scores"
-#: A file has these columns, and then one for each subject.
-COLUMNS = ("basis", *BOARD_KEYS, "method")
-DECIMALS = 6
+#: A run's scores are compared with the entries' to this many decimals.
+_DECIMALS = 9
 _MAX_ROWS = 12
 
 Scores = dict[str, float]
 _Entered = dict[tuple[BoardKey, str], list[tuple[str, Scores]]]
-
-
-def basis(suite: SuiteRecord, data_digest: str) -> str:
-    """Equal where scores can be compared."""
-    return digest(suite, data_digest)[:8]
 
 
 @dataclass(frozen=True)
@@ -53,7 +42,7 @@ class _Place:
 
     @property
     def rank(self) -> int:
-        above = self.score + 10.0**-DECIMALS
+        above = self.score + 10.0**-_DECIMALS
         return 1 + sum(fmean(scores.values()) > above for _, scores in self.rivals)
 
 
@@ -62,15 +51,16 @@ def where_it_stands(results: RunTables) -> str:
     suite, boards = results.run["suite"], results.run["boards"]
     if suite is None:
         return ""
-    entered = _entries(SCORES / f"{suite['name']}.csv")
-    if not any((BoardKey.of(b), basis(suite, b["data_digest"])) in entered for b in boards):
+    packaged = packaged_entries(suite["name"])
+    entered = _by_board(each for each in packaged if each["about"]["suite"] == suite)
+    if not any((BoardKey.of(board), board["data_digest"]) in entered for board in boards):
         shipped = official_suites().get(suite["name"])
         if shipped is None or shipped.record() != suite:
             return ""
         if entered:
             return f"No rank: this run's data is not that of the entries of {suite['name']}."
-        return f"The boards of {suite['name']} have no entries yet."
-    places = list(_places(results, suite, entered))
+        return _no_entries(suite, packaged)
+    places = list(_places(results, entered))
     if not places:
         return ""
     title = marked(suite["name"], any(board["simulated"] for board in boards))
@@ -85,34 +75,42 @@ def where_it_stands(results: RunTables) -> str:
     return str(text)
 
 
-def _entries(path: Path) -> _Entered:
+def _no_entries(suite: SuiteRecord, earlier: Sequence[PackagedEntry]) -> str:
+    if not earlier:
+        return f"The boards of {suite['name']} have no entries yet. Yours can be the first."
+    text = (
+        f"Version {suite['version']} of {suite['name']} has no entries yet. Yours can be the "
+        f"first. The {count(len(earlier), 'entry', 'entries')} for its earlier version scored "
+        "other trials, so they give this run no rank; the manual's page of results lists them."
+    )
+    return "\n".join(plain.paragraph(text, width=plain.WIDTH))
+
+
+def _by_board(entries: Iterable[PackagedEntry]) -> _Entered:
+    """Each entry's title and scores, by the board and the digest of its data."""
     found = defaultdict(list)
-    if path.is_file():
-        with path.open(encoding="utf-8", newline="") as file:
-            header, *rows = csv.reader(file)
-        for row in rows:
-            named = dict(zip(COLUMNS, row, strict=False))
-            board = BoardKey.of({**named, "calibration": int(named["calibration"])})
-            own = list(zip(header, row, strict=True))[len(COLUMNS) :]
-            scores = {subject: float(score) for subject, score in own if score}
-            found[board, named["basis"]].append((named["method"], scores))
+    for entry in entries:
+        for row in entry["rows"]:
+            found[BoardKey(*row["board"]), row["data_digest"]].append(
+                (entry["title"], row["scores"])
+            )
     return found
 
 
-def _places(results: RunTables, suite: SuiteRecord, entered: _Entered) -> Iterator[_Place]:
+def _places(results: RunTables, entered: _Entered) -> Iterator[_Place]:
     rows = results.scores.groupby([*BOARD_KEYS, "method"], observed=True).indices
     for method in (method for method in results.run["methods"] if method["requested"]):
         found = []
         for board in results.run["boards"]:
             key, label = BoardKey.of(board), method["label"]
             folds = results.scores.iloc[rows.get((*key, label), [])]
-            rivals = entered.get((key, basis(suite, board["data_digest"])), [])
+            rivals = entered.get((key, board["data_digest"]), [])
             # A method that is on the board does not compete with its own entry.
             own = method["package"] and method["argument"]
             rivals = [(name, scores) for name, scores in rivals if name != own]
             if rivals and not folds["status"].eq("failed").any():
                 domains = folds.groupby(DOMAIN_KEYS, observed=True)[board["metric"]].mean().dropna()
-                scores = domains.groupby("subject", observed=True).mean().round(DECIMALS).to_dict()
+                scores = domains.groupby("subject", observed=True).mean().to_dict()
                 if scores.keys() == rivals[0][1].keys():
                     found.append((_distance(method, board), _Place(label, key, scores, rivals)))
         nearest = min((distance for distance, _ in found), default=None)
@@ -152,7 +150,7 @@ def _row(place: _Place, with_dataset: bool, style: str) -> list[Cell]:
 
     leader, best = max(place.rivals, key=lambda rival: fmean(rival[1].values()))
     found = contrasts(np.array([[score - best[name] for name, score in place.scores.items()]]))
-    board = str(place.board if with_dataset else place.board.protocol)
+    board = place.board.label(short=True, without=[] if with_dataset else ["dataset"])
     figures = (
         percent(place.score),
         f"{place.rank} of {len(place.rivals) + 1}",
@@ -160,5 +158,4 @@ def _row(place: _Place, with_dataset: bool, style: str) -> list[Cell]:
         points(found.mean[0]),
         between(found.low[0], found.high[0]),
     )
-    board = board.replace(" access none, K", " K").replace(" access ", " ")
     return [Cell(board, style), *map(Cell, figures)]

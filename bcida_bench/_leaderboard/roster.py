@@ -2,8 +2,10 @@
 
 from typing import NotRequired, TypedDict, cast
 
+from bcida_bench._audit.record import CLASSIFIER_PREFIX
 from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.schema import check_shape
+from bcida_bench._contract.specs import MethodSpec
 from bcida_bench._contract.toml import read_toml
 from bcida_bench._leaderboard.boards import RECORDS
 from bcida_bench._leaderboard.judge import BUILT_IN
@@ -12,6 +14,7 @@ from bcida_bench._registry.arguments import split_argument
 from bcida_bench._registry.chain_text import installed_parts
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.method import Method
+from bcida_bench._registry.registry import Provided, Registry
 
 ROSTER = RECORDS / "roster.toml"
 UNSTATED = "not stated"
@@ -30,7 +33,14 @@ _SILENT = _Tuning(of=[], text=UNSTATED)
 class _RosterFile(TypedDict):
     author: str
     more: list[str]
+    headline: list[str]
     tuning: list[_Tuning]
+
+
+def built_in_methods(registry: Registry) -> list[Provided[MethodSpec]]:
+    """Those that compete. The audit's controls are methods too, and do not."""
+    own = (provided for provided in registry.methods if provided.package == BUILT_IN)
+    return [provided for provided in own if not provided.spec.name.startswith(CLASSIFIER_PREFIX)]
 
 
 class Roster:
@@ -42,8 +52,10 @@ class Roster:
             raise InputError(f"{ROSTER}: {error}") from None
         file, self._registry = cast(_RosterFile, table), load_registry()
         self.author = file["author"]
-        own = [entry.full_name for entry in self._registry.methods if entry.package == BUILT_IN]
+        own = [provided.full_name for provided in built_in_methods(self._registry)]
         self.arguments = own + file["more"]
+        #: The methods of the README's table.
+        self.headline = file["headline"]
         self._tuning = {name: each for each in file["tuning"] for name in each["of"]}
 
     def credit(self, method: Method, author: str) -> Credit:

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
-from bcida_bench._contract.evaluations import EVALUATIONS
 from bcida_bench._contract.metrics import METRICS
 from bcida_bench._leaderboard import predictions
 from bcida_bench._leaderboard.boards import boards_of, entry_seeds
@@ -73,7 +72,7 @@ def check_form(submission: Submission, suite: Suite) -> None:
     method = submission["method"]
     if method.get("files") and not method.get("pretrained_on", "").strip():
         raise InputError(
-            f"pretraining not stated: its parameter {min(method['files'])} names a file. Submit it "
+            f"pretraining not stated: it reads a file ({min(method['files'])}). Submit it "
             "with --pretrained-on TEXT, which says what data made that file, or 'nothing'"
         )
     seeds, used = entry_seeds(suite, seeds_of(submission)), set()
@@ -107,9 +106,7 @@ def _check_board(board: StoredBoard, setup: Setup, n_seeds: int, submission: Sub
         raise InputError("missing trials: the board has no folds")
     counts = Counter(map(fold_key, folds))
     runs = Counter(key[:-1] for key in counts)
-    draws = range(1, setup.settings["draws"] + 1) if setup.settings.get("draws") else range(1)
-    if EVALUATIONS[board["evaluation"]].splits_target:  # its folds are numbered as draws are
-        draws = range(1, len(folds) + 1)
+    draws = setup.design.draws
     with_twin = submission["twin"] is not None and "twin_score" in folds[0]
     lowest = METRICS[board["metric"]].lowest
     for fold in folds:

@@ -54,7 +54,9 @@ def is_public(method: StoredMethod) -> bool:
     """Whether its argument can run nothing but an installed method or a library's network."""
     argument = method["argument"]
     named = method["package"] or _NETWORK.search(argument)
-    return bool(named) and not method.get("files") and is_plain(argument)
+    # A file that the installed code opens of itself is not the submitter's choice.
+    chosen = [name for name in method.get("files", {}) if not name.startswith("opened ")]
+    return bool(named) and not chosen and is_plain(argument)
 
 
 def to_run(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bcida_bench._leaderboard.overview import Overview, Summary
+from bcida_bench._leaderboard.overview import AccessTable, MethodSummary
 
 #: Faster than this is not told apart.
 _INSTANT = 0.001
@@ -41,7 +41,7 @@ class Axis:
 
 @dataclass
 class Point:
-    line: Summary
+    line: MethodSummary
     x: float
     y: float
     #: No other method is both better and cheaper.
@@ -56,7 +56,7 @@ class CostPlot:
     width, height = 340, 330
     left, right, top, bottom = 36, 322, 14, 290
 
-    def __init__(self, overview: Overview) -> None:
+    def __init__(self, overview: AccessTable) -> None:
         costs = [math.log10(max(line.seconds, _INSTANT)) for line in overview.lines]
         scores = [line.score for line in overview.lines]
         step = next(s for s in (0.01, 0.02, 0.05, 0.1, 0.5) if max(scores) - min(scores) <= 7 * s)
@@ -83,7 +83,7 @@ class CostPlot:
 
     def _name(self, point: Point, taken: list[tuple[float, float, float, float]]) -> None:
         """Put its name in the first free place by it. ``taken`` holds x, y, width and height."""
-        width = _LETTER * (len(point.line.listing.title) + point.line.is_developed_here)
+        width = _LETTER * (len(point.line.label) + point.line.is_developed_here)
         before, centred = point.x - 7 - width, point.x - width / 2
         places = [(before, -4), (centred, -12), (point.x + 7, 0), (before, -12), (centred, 12)]
         for x, shift in places:

@@ -1,54 +1,66 @@
-"""Rank the entries of each board, with the statistics that reports use."""
+"""Hand the entries of each board to the analysis that reports use, and keep what it finds."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
 
 import numpy as np
 import pandas as pd
 
-from bcida_bench._contract.protocol import ALIGNMENT_REFERENCE, BoardKey
+from bcida_bench._cache.entries import digest
+from bcida_bench._contract.boards import ALIGNMENT_REFERENCE, BoardKey
+from bcida_bench._contract.evaluations import EVALUATIONS, Evaluation
 from bcida_bench._leaderboard import verdicts
 from bcida_bench._leaderboard.boards import boards_of, edition
-from bcida_bench._leaderboard.listings import Listing, Row
+from bcida_bench._leaderboard.listings import BoardRow, Figures, Listing
 from bcida_bench._report.escaping import file_stem
-from bcida_bench._stats import inference
-from bcida_bench._stats.board import gain_statistics
+from bcida_bench._stats.across import combine_boards
+from bcida_bench._stats.comparison import Comparison, judge_board
+from bcida_bench._stats.inference import MIN_SUBJECTS, TOLERANCE
 from bcida_bench._stats.roles import uses_test_trials
+from bcida_bench._stats.study import Study, judge_study
 from bcida_bench._study.suites import Setup, Suite
 
-#: So many of a board's best are compared in all pairs. The rest are compared with the leader.
-_ALL_PAIRS = 80
+#: A method's title and the author of its entries.
+Identity = tuple[str, str]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Standing:
-    """One board: the ranked rows, best first, then those that cannot be ranked."""
+    """One board of one version of a suite."""
 
     suite: Suite
     key: BoardKey
     setup: Setup
-    rows: list[Row]
-    #: The rows whose place a later release's entry has taken.
-    superseded: list[Row]
     #: False for the boards of an earlier version of the suite.
     is_current: bool
+    #: This suite's entries, and those of them whose place a later release's entry has taken.
+    entered: list[BoardRow]
+    superseded: list[BoardRow]
+    #: What its page lists: the ranked rows, best first, then those that cannot be ranked.
+    rows: list[BoardRow] = field(default_factory=list)
+    comparison: Comparison | None = None
+    #: Another suite's board with the same data and folds. The two share rows and comparison.
+    repeats: "Standing | None" = None
 
     @property
-    def is_of_suites_data(self) -> bool:
-        """Whether the suite's name says which dataset it is."""
-        return file_stem(self.suite.name).removesuffix("-conditions") == file_stem(self.key.dataset)
+    def label(self) -> str:
+        """Its name among the boards of its suite."""
+        name = file_stem(self.suite.name).removesuffix("-conditions")
+        return self.key.label(without=["dataset"] if name == file_stem(self.key.dataset) else [])
 
     @property
-    def scope(self) -> str:
-        return ", ".join(filter(None, [self.key.evaluation, self.key.variant]))
+    def evaluation(self) -> Evaluation:
+        return EVALUATIONS[self.key.evaluation]
 
     @property
     def metric(self) -> str:
         return str(self.setup.settings["metric"])
 
     @property
-    def ranked(self) -> list[Row]:
-        return [row for row in self.rows if row.rank]
+    def ranked(self) -> list[BoardRow]:
+        return [row for row in self.rows if row.label]
 
     @property
     def n_subjects(self) -> int:
@@ -56,33 +68,122 @@ class Standing:
 
     @property
     def testable(self) -> bool:
-        return self.n_subjects >= inference.MIN_SUBJECTS
+        return self.n_subjects >= MIN_SUBJECTS
 
 
 def standings(suites: Iterable[Suite], listings: list[Listing]) -> list[Standing]:
     """Every board of these suites, and of each earlier version that has entries.
 
-    Fills in the statistics of the rows.
+    Fills in the label and the figures of every row.
     """
     current = {edition(suite): suite for suite in suites}
     editions = current | {edition(each.suite): each.suite for each in listings}
-    found = []
+    boards, alike = [], defaultdict(list)
     for name, suite in editions.items():
         own = [listing for listing in listings if edition(listing.suite) == name]
         for key, setup in boards_of(suite).items():
-            entered = [listing.rows[key] for listing in own if key in listing.rows]
-            rows = [row for row in entered if not row.listing.successor]
-            ranked = [row for row in rows if _is_rankable(row.listing, setup)]
-            if ranked:
-                _rank(ranked, lowest=-1 if setup.settings["metric"] == "kappa" else 0)
-                _test(ranked, key.access)
-            for row in entered:
-                if row.twin_scores and row.gain is None:
-                    row.gain = float(np.mean(gains_of(row)))
-            rows.sort(key=lambda row: (row.rank or np.inf, row.listing.title, row.listing.name))
-            earlier = [row for row in entered if row.listing.successor]
-            found.append(Standing(suite, key, setup, rows, earlier, name in current))
-    return found
+            rows = [listing.rows[key] for listing in own if key in listing.rows]
+            entered = [row for row in rows if not row.listing.successor]
+            earlier = [row for row in rows if row.listing.successor]
+            boards.append(Standing(suite, key, setup, name in current, entered, earlier))
+            if entered:
+                alike[_what_is_scored(boards[-1])].append(boards[-1])
+    labels = _labels(listings)
+    for group in alike.values():
+        group.sort(key=lambda board: (not board.is_current, "condition" in board.setup.settings))
+        _judge(group, labels)
+    for row in (row for listing in listings for row in listing.rows.values()):
+        if row.twin_scores and not row.label:
+            row.figures = Figures(gain=row.score - fmean(row.twin_scores.values()))
+    return boards
+
+
+def study_of(boards: Iterable[Standing]) -> Study:
+    """What a verdict may claim, given the boards of one suite: a run of it is one study."""
+    every = [board.comparison for board in boards if board.comparison]
+    return judge_study(every, combine_boards([each for each in every if not each.key.condition]))
+
+
+def _what_is_scored(board: Standing) -> str:
+    """Equal for the clean board of a suite of conditions and the board that it repeats."""
+    settings = dict(board.setup.settings)
+    settings["calibration"] = max(settings["calibration"])  # it decides which trials are tested
+    shaping = {key: settings[key] for key in sorted(settings.keys() - {"access", "condition"})}
+    return digest(board.key, board.entered[0].basis, shaping)
+
+
+def _labels(listings: Sequence[Listing]) -> dict[Identity, str]:
+    """A title is the label of the author with the most entries of it. Other authors are named."""
+    labels: dict[Identity, str] = {}
+    counts = Counter(sorted(listing.identity for listing in listings))
+    for (title, author), _ in counts.most_common():
+        labels[title, author] = f"{title} by {author}" if title in labels.values() else title
+    return labels
+
+
+def _judge(group: Sequence[Standing], labels: Mapping[Identity, str]) -> None:
+    """Analyse once the boards that are the same, so that a result has one mark everywhere."""
+    main, unranked = group[0], []
+    distinct: dict[str, BoardRow] = {}
+    pairs = [(board, row) for board in group for row in board.entered]
+    # Of an author's two entries of one method, the lower gets the plain label, which is pooled.
+    for board, row in sorted(pairs, key=lambda pair: round(pair[1].score, 9)):
+        if not _is_rankable(row.listing, board.setup):
+            unranked.append(row)
+            continue
+        row.label = labels[row.listing.identity]
+        first = distinct.setdefault(row.label, row)
+        is_repeat = first.listing.suite is not row.listing.suite and _same_result(first, row)
+        if first is not row and not is_repeat:
+            row.label = f"{row.label} ({row.listing.name[-12:]})"
+            distinct[row.label] = row
+    comparison = _compare(main, dict(sorted(distinct.items()))) if distinct else None
+    ranked = []
+    if comparison:
+        found = Figures.of_rows(comparison.table)
+        for _, row in pairs:
+            row.figures = found.get(row.label, Figures())
+        ranked = [distinct[label] for label in found]
+    unranked.sort(key=lambda row: (row.listing.title, row.listing.name))
+    for board in group:
+        board.rows, board.comparison = ranked + unranked, comparison
+        board.repeats = None if board is main else main
+
+
+def _compare(board: Standing, rows: Mapping[str, BoardRow]) -> Comparison:
+    scores = pd.DataFrame([row.scores for row in rows.values()], list(rows))
+    paired = {label: row for label, row in rows.items() if row.twin_scores}
+    twin_scores = [row.twin_scores for row in paired.values()]
+    access = board.key.access
+    return judge_board(
+        board.key,
+        board.metric,
+        scores,
+        scores.loc[list(paired)] - pd.DataFrame(twin_scores, list(paired), scores.columns),
+        {label: _twin_label(row, rows) for label, row in paired.items()},
+        reference=ALIGNMENT_REFERENCE if ALIGNMENT_REFERENCE in rows else None,
+        adapting=[name for name, r in rows.items() if uses_test_trials(r.listing.access, access)],
+        simulated=board.suite.simulated,
+        data_digest=board.entered[0].data_digest,
+    )
+
+
+def _twin_label(row: BoardRow, rows: Mapping[str, BoardRow]) -> str:
+    """An entry carries its own twin. That is a row of the board only if their scores are equal."""
+    twin = row.listing.twin
+    if twin in rows and (rows[twin] is row or not _equal(rows[twin].scores, row.twin_scores)):
+        return f"{twin} as run beside it"
+    return twin
+
+
+def _same_result(first: BoardRow, second: BoardRow) -> bool:
+    return _equal(first.scores, second.scores) and _equal(first.twin_scores, second.twin_scores)
+
+
+def _equal(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    if first.keys() != second.keys():
+        return False
+    return bool(np.all([abs(first[name] - second[name]) <= TOLERANCE for name in first]))
 
 
 def _is_rankable(listing: Listing, setup: Setup) -> bool:
@@ -90,60 +191,3 @@ def _is_rankable(listing: Listing, setup: Setup) -> bool:
     if listing.verdict.mark == verdicts.UNVERIFIED:
         return setup.data_digest is not None
     return listing.verdict.mark != verdicts.DIFFERS
-
-
-def gains_of(row: Row) -> list[float]:
-    return [row.scores[subject] - row.twin_scores[subject] for subject in row.scores]
-
-
-def _rank(rows: list[Row], lowest: float) -> None:
-    scores = np.array([list(row.scores.values()) for row in rows])
-    low, high = np.clip(inference.interval(scores), lowest, 1)
-    for i, rank in enumerate(inference.ranks(scores.mean(axis=1))):
-        rows[i].rank = int(rank)
-        rows[i].score_low, rows[i].score_high = _number(low[i]), _number(high[i])
-
-
-def _test(rows: list[Row], access: str) -> None:
-    """The leading group and the gains. As in a report, no pair of rows is judged twice."""
-    rows = sorted(rows, key=lambda row: -row.score)
-    scores = np.array([list(row.scores.values()) for row in rows])
-    top = rows[:_ALL_PAIRS]
-    places = {(row.listing.title, *row.scores.values()): i for i, row in enumerate(top)}
-    twins = [places.get((row.listing.twin, *row.twin_scores.values())) for row in top]
-    with_twin = [(i, j) for i, j in enumerate(twins) if j is not None and j != i]
-    pairs = inference.compare_rows(scores[: len(top)], with_twin, _with_reference(top, access))
-    if scores.shape[1] >= inference.MIN_SUBJECTS:
-        tied = inference.unbeaten(pairs)
-        if len(rows) > len(top):
-            below = inference.contrasts(scores[0] - scores[1:]).p < inference.ALPHA
-            tied = np.concatenate([tied, ~below[len(top) - 1 :]])
-        for row, is_tied in zip(rows, tied, strict=True):
-            row.tied_with_best = bool(is_tied)
-    if with_twin:
-        own, twin = np.array(with_twin).T
-        _add_gains([rows[i] for i in own], inference.Contrasts(*(m[own, twin] for m in pairs)))
-    _add_gains([row for row in rows if row.twin_scores and row.gain is None], None)
-
-
-def _with_reference(rows: list[Row], access: str) -> list[tuple[int, int]]:
-    titles = [row.listing.title for row in rows]
-    if ALIGNMENT_REFERENCE not in titles:
-        return []
-    place = titles.index(ALIGNMENT_REFERENCE)
-    adapting = (i for i, row in enumerate(rows) if uses_test_trials(row.listing.access, access))
-    return [(i, place) for i in adapting if i != place]
-
-
-def _add_gains(rows: list[Row], tests: inference.Contrasts | None) -> None:
-    if not rows:
-        return
-    gains = pd.DataFrame([gains_of(row) for row in rows])
-    for row, found in zip(rows, gain_statistics(gains, tests).itertuples(), strict=True):
-        row.gain, row.n_harmed = float(found.gain), int(found.n_harmed)
-        row.gain_low, row.gain_high = _number(found.gain_low), _number(found.gain_high)
-        row.p_value = _number(found.p_value)
-
-
-def _number(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)

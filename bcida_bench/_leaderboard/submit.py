@@ -1,6 +1,7 @@
 """From a run to submissions that ``verify`` will accept."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._engine.runtime import Runtime
@@ -70,9 +71,19 @@ def prepare(
             f"an entry holds the suite's seeds alone ({','.join(map(str, drafter.seeds))}), so its "
             "scores may differ from those of this run, which has more"
         )
+    swept = (
+        [label for each in run["sweep"]["methods"] for label in each["labels"]]
+        if run["sweep"]
+        else []
+    )
+    if set(swept) & set(chosen):
+        notes.append(
+            f"a sweep looks at test scores, so its methods are marked as developed on {suite.name}"
+        )
+    seen = replace(credit, developed_on=(*credit.developed_on, suite.name))
     for label in chosen:
         try:
-            submission = drafter.draft(label, credit)
+            submission = drafter.draft(label, seen if label in swept else credit)
         except InputError as error:
             others = " Choose the other methods with --method." if len(chosen) > 1 else ""
             raise InputError(f"cannot submit {label}: {str(error).rstrip('.')}.{others}") from None

@@ -11,7 +11,7 @@ from bcida_bench._leaderboard.batches import EntryOrder, Pair
 from bcida_bench._leaderboard.boards import entry_seeds
 from bcida_bench._leaderboard.flags import COPIED, add_flags
 from bcida_bench._leaderboard.folder import EntryFile, Rejection, read_entries, with_neighbours
-from bcida_bench._leaderboard.judge import Judge
+from bcida_bench._leaderboard.judge import Judge, retirement_of
 from bcida_bench._leaderboard.listings import Listing, gather
 from bcida_bench._leaderboard.packing import shared_label
 from bcida_bench._leaderboard.rerun import not_rerun, run_again
@@ -113,6 +113,9 @@ def verify(
             yield finding(entry, _best(entry, verdict))
         elif successor and successor.path in files:
             yield finding(entry, verdict, f"not run again: superseded by {successor.name}")
+        elif retired := retirement_of(entry.submission["method"]):
+            note = f"not run again: {label} became another method after {retired['until']}"
+            yield finding(entry, _best(entry, verdict), note)
         else:
             try:
                 pair = to_run(entry.submission, judge, allowed, rerun.networks)

@@ -1,6 +1,7 @@
 """A real Chromium for pages on disk."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -36,7 +37,7 @@ def offline_page(browser, width=1280):
         faults.append(route.request.url)
         route.abort()
 
-    page.route(lambda url: not url.startswith(("file:", "data:")), refuse)
+    page.route(re.compile(r"^(?!file:|data:)"), refuse)
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     yield page

@@ -11,7 +11,7 @@ import pytest
 
 import bcida_bench
 from bcida_bench._cli import main
-from bcida_bench._runs.folder import encode_run, write_run
+from bcida_bench._runs.folder import run_files, write_run
 from synthetic import write_folder
 
 SUITE = """
@@ -47,8 +47,7 @@ _entry_points = functools.cache(entry_points)
 
 def save(results, folder):
     """A run folder without its report, which takes longer than all the rest."""
-    tables = [results.scores, results.predictions, results.labels]
-    write_run(folder, encode_run(results.run, tables), results.run["settings"], lambda _: None)
+    write_run(folder, run_files(results), results.run["settings"], lambda _: None)
     return folder
 
 

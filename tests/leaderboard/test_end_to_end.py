@@ -112,8 +112,8 @@ def test_a_plugins_submission_is_verified_published_and_found_in_a_browser(stran
         )
         page.goto((checkout / "site" / "leaderboard" / "index.html").as_uri())
         assert page.get_by_role("link", name="Manual").get_attribute("href") == "../index.html"
-        page.locator("#simulated").get_by_text("cross-subject · access unlabeled").click()
-        row = page.get_by_role("row").filter(has_text="my-idea")
+        page.locator("#entered").get_by_text("cross-subject, access unlabeled").click()
+        row = page.locator("#board").get_by_role("row").filter(has_text="my-idea")
         assert "Zoë Stranger" in row.inner_text()
         assert row.locator(".mark").inner_text() == "reproduced"
         assert row.locator("b").inner_text() == f"{100 * mean_score(stranger.folder / 'run'):.1f}"

@@ -1,12 +1,14 @@
 """One command fills a suite's boards, and what it writes verifies."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 
 from bcida_bench._leaderboard import batches
 from bcida_bench._leaderboard.batches import Pair
-from bcida_bench._leaderboard.roster import UNSTATED, Roster
+from bcida_bench._leaderboard.roster import UNSTATED, Roster, built_in_methods
 from bcida_bench._leaderboard.submission import seeds_of
 from bcida_bench._registry.installed import load_registry
 from small_leaderboard import SUITE, lab, save  # noqa: F401
@@ -86,6 +88,13 @@ def test_again_replaces_this_releases_entry_and_no_other(lab, enter):
     assert {p.name for p in path.parent.iterdir()} == {path.name, "old.json", "theirs.json"}
 
 
+def test_an_earlier_version_of_a_suite_is_entered_only_on_request(cli):
+    line = ["leaderboard", "enter", "--suite", "physionet-12", "--method", "mdm", "--dry-run"]
+    line[2:2] = [Path(__file__).parents[2] / "leaderboard"]
+    assert "It has: 1, 2" in cli(*line, "--suite-version", 7).stderr
+    assert cli(*line, "--suite-version", 1).returncode == 0
+
+
 def test_a_method_that_fails_stops_no_other(lab, enter):
     done = enter("ts-lr:C=-1", "csp-lda")
     assert done.returncode == 1
@@ -99,7 +108,7 @@ def test_the_roster_has_every_built_in_method_and_its_networks_come_last(lab, en
         return [line.split()[2] for line in lines]
 
     every, quick = listed(), listed("--no-networks", "--without", "mdm")
-    assert {entry.spec.name for entry in load_registry().methods} <= set(every)
+    assert {each.spec.name for each in built_in_methods(load_registry())} <= set(every)
     every.remove("mdm")
     assert every[: len(quick)] == quick
     assert {"eegnet", "dann"} <= set(every[len(quick) :])
@@ -151,7 +160,7 @@ def test_submit_enter_and_verify_agree_on_every_kind_of_board(cli, lab, enter):
     gains = lab.compare("ea+csp-lda").summary().query("method == 'ea+csp-lda' and condition != ''")
     assert len(gains) == 2
     for gain, score in zip(gains.gain, gains.score, strict=True):
-        assert f"{abs(100 * gain):.1f}<small>{100 * score:.1f}</small>" in table
+        assert re.search(rf"{abs(100 * gain):.1f}</span>\s*<small>scores {100 * score:.1f}<", table)
 
     for board in entry["boards"]:
         board["folds"] = [fold for fold in board["folds"] if fold["seed"] == 1]

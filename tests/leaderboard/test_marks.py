@@ -10,6 +10,7 @@ from bcida_bench import __version__
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._leaderboard import batches
 from bcida_bench._leaderboard.batches import EntryOrder, Pair, run_batch
+from bcida_bench._leaderboard.notes import method_notes, release_order
 from bcida_bench._leaderboard.packing import Packer
 from bcida_bench._leaderboard.submission import Credit
 from bcida_bench._study.suite_files import load_suite
@@ -63,7 +64,7 @@ def test_access_rules_hold_whatever_an_entry_claims(cli, lab, verify, claim):
     lab.edit(move)
     without_data = cli("leaderboard", "verify", "--suite", lab.suite)
     for done in (without_data, verify()):
-        assert "needs access unlabeled or online" in done.stdout and "1 rejected" in done.stdout
+        assert "needs access unlabeled" in done.stdout and "1 rejected" in done.stdout
 
 
 def test_another_packages_method_cannot_pass_for_a_built_in(lab, built):
@@ -120,6 +121,23 @@ def test_a_later_release_supersedes_and_an_invented_one_does_not(lab, built):
     assert {row["version"] for row in rows} == {__version__, "9.9"}
     pages = [path.read_text() for path in lab.folder.glob("site/entries/ea-*.html")]
     assert sorted("Superseded" in page for page in pages) == [False, False, True]
+
+
+def test_releases_are_ordered_as_pip_orders_them():
+    versions = ["", "0.9", "1.0.0", "1.1.0", "1.2.0.dev0", "1.2", "1.2.1rc1", "1.10.0"]
+    assert sorted(sorted(versions, reverse=True), key=release_order) == versions
+
+
+def test_a_retired_methods_entry_is_told_from_todays_and_never_rerun(
+    lab, verify, built, monkeypatch
+):
+    retired = {"of": ["csp-lda"], "until": "1.1", "why": "It was another method."}
+    monkeypatch.setitem(method_notes(), "retired", [retired])
+    old = lab.read("csp-lda")
+    old["method"]["version"] = "1.1.0"
+    said = verify(add(lab, "old", old), "--rerun")
+    assert said.returncode == 0 and "1 recomputed" in said.stdout
+    assert {row["method"] for row in built()} == {"csp-lda", "csp-lda (until 1.1)", "ea-csp-lda"}
 
 
 def test_a_rerun_may_differ_as_much_as_seeds_do_and_no_more(lab, verify):

@@ -80,8 +80,10 @@ def test_a_fold_may_be_that_of_a_grid_point_that_was_nearly_chosen():
     corrected = np.where(np.arange(60) == 10, 0.9, other)
     assert explain([difference(CLEAR, corrected, runners_up=[other])]).unexplained
     scores = [0.70, 0.80, 0.795, None, 0.80]
-    points = [{"params": {"C": i}, "score": score} for i, score in enumerate(scores)]
-    choice = {"params": {"C": 1}, "score": 0.8, "points": points, "n_validation": 200}
+    points = [
+        {"params": {"C": i}, "score": score, "n_trials": 200} for i, score in enumerate(scores)
+    ]
+    choice = {"params": {"C": 1}, "score": 0.8, "points": points}
     assert near_ties.nearly_chosen(choice) == [2, 4]
 
 

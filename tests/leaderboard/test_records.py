@@ -5,19 +5,18 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pytest
 
-from bcida_bench._leaderboard import rivals, verdicts
+from bcida_bench._leaderboard import packaged, rivals, verdicts
 from bcida_bench._leaderboard.boards import official_suites
 from bcida_bench._leaderboard.folder import checksum, find_files
-from bcida_bench._leaderboard.overview import overviews
+from bcida_bench._leaderboard.notes import method_notes
 from bcida_bench._leaderboard.records import Checkout, derived
 from bcida_bench._leaderboard.roster import Roster
-from bcida_bench._leaderboard.standings import standings
-from bcida_bench._leaderboard.verify import survey
+from bcida_bench._registry.installed import load_registry
 from bcida_bench._stats.inference import contrasts
-from small_leaderboard import forge, lab  # noqa: F401
+from small_leaderboard import lab  # noqa: F401
 
 # ruff: noqa: F811
 
@@ -25,6 +24,7 @@ ROOT = Path(__file__).parents[2]
 STALE = "run: bcida-bench leaderboard record"
 
 
+@pytest.mark.slow
 def test_the_checkouts_records_are_current():
     checkout, author = Checkout(ROOT / "leaderboard"), Roster().author
     ledger = verdicts.read_ledger(checkout.ledger)
@@ -32,7 +32,8 @@ def test_the_checkouts_records_are_current():
     unrecorded = [path for own, path in files.items() if own not in ledger]
     assert [p for p in unrecorded if json.loads(p.read_bytes())["author"] == author] == [], STALE
     assert ledger.keys() <= files.keys(), STALE
-    stored = {path: path.read_text("utf-8") for path in [*checkout.scores.iterdir(), checkout.page]}
+    kept = [*checkout.scores.iterdir(), checkout.page, checkout.readme]
+    stored = {path: path.read_text("utf-8") for path in kept}
     expected = derived(checkout, ledger, official_suites())
     assert {p.name for p in stored | expected if stored.get(p) != expected.get(p)} == set(), STALE
 
@@ -40,7 +41,7 @@ def test_the_checkouts_records_are_current():
 @pytest.fixture
 def record(cli, lab, monkeypatch):
     (lab.board / "bcida_suites" / "boards").mkdir(parents=True)
-    monkeypatch.setattr(rivals, "SCORES", Checkout(lab.board).scores)
+    monkeypatch.setattr(packaged, "SCORES", Checkout(lab.board).scores)
     return lambda *options: cli("leaderboard", "record", *(options or lab.options))
 
 
@@ -80,7 +81,7 @@ def test_a_run_is_ranked_among_the_entries_without_running_them(cli, lab, record
     best = max(others, key=lambda name: others[name].mean())
     rank = 1 + sum(scores.mean() > own.mean() + 1e-9 for scores in others.values())
     mean, low, high, _ = (100 * end[0] for end in contrasts((own - others[best])[None]))
-    (line,) = [line for line in said.splitlines() if line.startswith("cross-subject, unlabeled ")]
+    (line,) = [line for line in said.splitlines() if line.startswith("subjects, unlabeled ")]
     assert line.split()[2:7] == [f"{100 * own.mean():.1f}", str(rank), "of", "3", best]
     figures = [float(word) for word in re.findall(r"-?\d+\.\d", line)[1:]]
     assert figures == pytest.approx([mean, low, high], abs=0.051)
@@ -92,32 +93,48 @@ def test_a_run_is_ranked_among_the_entries_without_running_them(cli, lab, record
     assert " of 2" not in rivals.where_it_stands(other)
 
 
-def test_the_overview_weighs_datasets_alike_and_marks_what_was_developed_on_them(lab):
-    """Two boards of one dataset, and one of another on which the order is reversed."""
-    seer = lab.read()
-    forge(seer, lab.results)
-    seer["method"].update(name="seer", label="seer", argument="", package="", developed_on=["lab"])
-    lab.file().with_name("seer.json").write_text(json.dumps(seer))
-    suites = official_suites([lab.suite])
-    listings, _ = survey(find_files([lab.board]), suites, None)
-    for listing in listings:
-        listing.verdict = verdicts.Verification(verdicts.RECOMPUTED)
-        listing.title = listing.title.replace("ea-csp-lda", "recenter-ts-lr")
-    board = next(b for b in standings([suites["lab"]], listings) if len(b.rows) == 3)
-    reversed_rows = [replace(row, score=1 - row.score) for row in board.rows]
-    (overview,) = overviews(
-        [
-            board,
-            replace(board, key=board.key._replace(evaluation="cross-session")),
-            replace(board, key=board.key._replace(dataset="other"), rows=reversed_rows),
-        ]
+def test_a_site_of_one_entry_places_it_where_compare_does(cli, lab, record):
+    record()
+    said = cli("compare", "--method", "mdm", "--out", "mine", *lab.options).stdout
+    cli("submit", "mine", "--author", "B", "--suite", lab.suite, "--leaderboard", "own")
+    assert cli("leaderboard", "build", "own", "--out", "alone", *lab.options).returncode == 0
+    cli("submit", "mine", "--author", "B", "--suite", lab.suite)
+    assert cli("leaderboard", "build", "--out", "whole", *lab.options).returncode == 0
+    alone, whole = (
+        pd.DataFrame(json.loads((lab.folder / name / "leaderboard.json").read_text())["rows"])
+        for name in ("alone", "whole")
     )
-    assert [line.mean_rank for line in overview.lines] == [2, 2, 2]
+    columns = ["method", "access", "rank", "score", "gain_low", "p_value", "mark", "verification"]
+    pd.testing.assert_frame_equal(alone[columns], whole[columns])
+    assert list(alone.packaged) == list(alone.method != "mdm") and not whole.packaged.any()
+    place = f"{alone['rank'][~alone.packaged].iloc[0]} of 2"
+    assert place in said.split("would stand")[1]
+    assert place in (lab.folder / "alone/index.html").read_text("utf-8").split('id="local"')[1]
 
-    (overview,) = overviews([board])
-    best, reference = overview.lines[0], by_subject(lab.results, "ea-csp-lda")
-    assert (best.listing.title, best.is_developed_here, best.score) == ("seer", True, 1)
-    assert best.gain == pytest.approx(1 - reference.mean())
-    assert overview.advice == overview.lines[:2]
-    (line,) = [line for line in overview.lines if line.listing.title == overview.reference]
-    assert line.harmed == np.mean(reference < by_subject(lab.results, "csp-lda") - 1e-9)
+
+def test_a_run_of_a_suites_new_version_is_not_ranked_among_the_old_entries(
+    lab, record, monkeypatch
+):
+    record()
+    lab.suite.write_text(lab.suite.read_text().replace("version = 3", "version = 4"))
+    monkeypatch.setattr(rivals, "official_suites", lambda: official_suites([lab.suite]))
+    said = rivals.where_it_stands(lab.compare("mdm"))
+    assert "Version 4" in said and "2 entries" in said and " of 3" not in said
+
+
+def test_the_readmes_table_is_written_from_the_entries(lab, record):
+    readme = lab.folder / "README.md"
+    readme.write_text("Before\n<!-- scores:start -->\nstale\n<!-- scores:end -->\nAfter\n")
+    record()
+    text = readme.read_text("utf-8")
+    assert f"{100 * by_subject(lab.results, 'ea-csp-lda').mean():.1f}" in text
+    assert text.startswith("Before") and text.endswith("After\n") and "stale" not in text
+    assert record().stdout == "the records are current\n"
+
+
+def test_the_notes_name_methods_and_pages_that_exist():
+    notes, names = method_notes(), {each.spec.name for each in load_registry().methods}
+    assert {paper["method"] for paper in notes["papers"]} <= names
+    for page, methods in notes["manual"].items():
+        text = (ROOT / "docs" / "methods" / f"{page}.md").read_text("utf-8")
+        assert [name for name in methods if name not in names or f"`{name}`" not in text] == []

@@ -1,18 +1,30 @@
 import csv
+import html
 import json
 import re
-from dataclasses import replace
+import shlex
+from email.message import Message
+from pathlib import Path
 from urllib.parse import urldefrag
 
 import pytest
 
-from bcida_bench._cli import main
+from bcida_bench._audit.shipped import shipped_audit
+from bcida_bench._cli import build_parser, main
+from bcida_bench._leaderboard import links
+from bcida_bench._leaderboard.boards import boards_of, official_suites
+from bcida_bench._leaderboard.notes import method_notes
+from bcida_bench._report.audit import board_sentence
+from bcida_bench._report.audit_tables import board_rows
 from bcida_bench._study.suite_files import load_suite
 from browser import chromium, offline_page
 from small_leaderboard import copy_of_lab, forge, lab  # noqa: F401
 
 # ruff: noqa: F811
 
+pytestmark = pytest.mark.slow
+
+ROOT = Path(__file__).parents[2]
 BOARD = "boards/lab-cross-subject-unlabeled-k0"
 HOSTILE = '=1+1"><img src=x onerror=alert(1)></title><script>alert(2)</script>'
 
@@ -26,47 +38,85 @@ def rows_of(lab, name="leaderboard"):
     return json.loads((lab.folder / "site" / f"{name}.json").read_text())["rows"]
 
 
-def test_the_site_agrees_with_the_runs_own_summary(lab, build):
-    assert build().returncode == 0
-    entered = lab.results.scores.query("method.str.endswith('csp-lda')")
-    summary = replace(lab.results, scores=entered).summary().query("status == 'ok'")
-    expected = summary.set_index(["access", "calibration", "method"])
-    rows = rows_of(lab)
-    assert len(rows) == len(expected) == 5
-    for row in rows:
-        own = expected.loc[row["access"], row["calibration"], row["method"]]
-        names = ["rank", "score", "score_low", "score_high", "n_subjects"]
-        if row["method"] == "ea-csp-lda":
-            names += ["gain", "gain_low", "gain_high", "p_value", "n_harmed"]
-        assert [row[name] for name in names] == pytest.approx(list(own[names]))
-        assert (row["tied_with_best"], row["metric"]) == (own.tied_with_best, own.metric)
-    with (lab.folder / "site" / f"{BOARD}.csv").open() as file:
-        table = list(csv.DictReader(file))
-    assert [float(row["score"]) for row in table] == [r["score"] for r in rows_of(lab, BOARD)]
-    assert {(row["access"], row["calibration"]) for row in table} == {("unlabeled", "0")}
-
-
-def test_empty_boards_say_so_and_simulated_ones_stand_apart(lab, build):
+def test_empty_boards_say_so_with_their_caveat_and_simulated_ones_stand_apart(lab, build):
     build()
     site = lab.folder / "site"
-    real, simulated = (site / "index.html").read_text().split('id="simulated"')
+    real, simulated = (site / "find.html").read_text("utf-8").split('id="simulated"')
     assert "boards/simulated" not in real and "boards/bci-iv-2b" not in simulated
-    folded = re.sub(r"<details.*?</details>", "", real + simulated, flags=re.DOTALL)
-    assert "boards/bci-iv-2b" in real and not re.search("boards/(?!lab-)", folded)
+    entered = (site / "index.html").read_text("utf-8").split('id="entered"')[1]
+    assert "boards/lab-" in entered and not re.search("boards/(?!lab-)", entered)
+    caveats = {suite.name: suite.caveat for suite in official_suites([lab.suite]).values()}
     for page in site.glob("boards/*.html"):
-        text = page.read_text()
+        text = html.unescape(page.read_text("utf-8"))
         assert ("No entries yet" in text) != page.name.startswith("lab-")
         assert ("Simulated data." in text) == page.name.startswith("simulated-")
+        assert caveats[re.search(r"/ suite (\S+), version", text)[1]] in text
 
 
-def test_every_link_leads_to_a_file_of_the_site(lab, build):
-    build()
-    for page in (lab.folder / "site").rglob("*.html"):
-        for link in set(re.findall(r'(?:href|src)="([^"]*)"', page.read_text())) - {"data:,"}:
+def links_of(site):
+    """Those that lead out of the site. All the others must lead to a file, and its anchor."""
+    texts = {page.resolve(): page.read_text("utf-8") for page in site.rglob("*.html")}
+    outside = set()
+    for page, text in texts.items():
+        for link in set(re.findall(r'(?:href|src)="([^"]*)"', text)) - {"data:,"}:
             path, anchor = urldefrag(link)
-            target = page.parent / path if path else page
+            target = (page.parent / path).resolve() if path else page
+            if "://" in link or not target.is_relative_to(site.resolve()):
+                outside.add(link if "://" in link else str(target))
+                continue
             assert target.is_file(), (page, link)
-            assert not anchor or f'id="{anchor}"' in target.read_text("utf-8"), (page, link)
+            assert not anchor or "=" in anchor or f'id="{anchor}"' in texts[target], (page, link)
+    return outside
+
+
+def test_without_an_address_no_link_leads_out_of_the_site(lab, build, monkeypatch):
+    monkeypatch.setattr(links, "project_repository", lambda: "")
+    build()
+    assert links_of(lab.folder / "site") == set()
+    assert "git clone REPOSITORY" in (lab.folder / "site" / "enter.html").read_text("utf-8")
+
+
+def test_the_projects_address_leads_to_the_code_and_the_manual(lab, build, monkeypatch):
+    address, stated = "https://github.com/lab/bench", Message()
+    stated["Project-URL"] = f"Repository, {address}.git"
+    monkeypatch.setattr(links, "metadata", lambda _: stated)
+    build()
+    found = links_of(lab.folder / "site")
+    files = {link.removeprefix(f"{address}/blob/HEAD/") for link in found if "/blob/" in link}
+    assert {link for link in found if "/blob/" not in link} == {address, f"{address}/fork"}
+    assert "docs/methods/feda.md" in files and all((ROOT / name).is_file() for name in files)
+    assert f"git clone {address} " in (lab.folder / "site" / "enter.html").read_text("utf-8")
+    assert build("--repository", "https://me:secret@example.org/x", *lab.options).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("manual", "expected"),
+    [
+        ("../index.html", "../../methods/ot.html"),
+        ("https://example.org/manual", "https://example.org/manual/methods/ot.html"),
+        ("/docs/index.html", "/docs/methods/ot.html"),
+    ],
+)
+def test_a_built_manual_is_preferred_to_its_source(manual, expected):
+    assert links.Links("https://example.org/code", manual).page("../", "methods/ot") == expected
+
+
+def test_the_commands_on_the_page_for_entering_exist(site):
+    text = html.unescape((site / "enter.html").read_text("utf-8")).replace("\\\n", " ")
+    lines = re.findall(r"(?:^|<pre>)bcida-bench (.*?)(?:</pre>|$)", text, re.MULTILINE)
+    assert len(lines) == 6
+    for line in lines:
+        build_parser().parse_args(shlex.split(line))
+
+
+def test_a_board_shows_the_audit_of_its_suites_version(site):
+    suite = official_suites()["physionet-12"]
+    key, audit = next(iter(boards_of(suite))), shipped_audit(suite)
+    page = site / "boards" / "physionet-12-cross-subject-none-k0.html"
+    shown = html.unescape(page.read_text("utf-8")).split('id="audit"')[1]
+    assert board_sentence(audit, key) in shown
+    assert shown.count("<tr>") - 1 == len(board_rows(audit, key)) > 0
+    assert "--audit" in (site / f"{BOARD}.html").read_text("utf-8")
 
 
 def test_each_entry_bears_the_mark_that_it_earned_here(cli, lab, build):
@@ -103,16 +153,6 @@ def test_unverified_entries_on_other_data_are_never_mixed_in(cli, lab, build):
     lab.edit(lambda s: s["boards"][1].update(data_digest="0"), "csp-lda")
     assert "other data" in build("--suite", lab.suite).stdout
     assert {row["method"] for row in rows_of(lab)} == {"ea-csp-lda"}
-
-
-def test_a_long_boards_tail_is_compared_with_its_leader(lab, build, monkeypatch):
-    lab.edit(lambda s: forge(s, lab.results))
-    monkeypatch.setattr("bcida_bench._leaderboard.standings._ALL_PAIRS", 1)
-    build()
-    best, other = rows_of(lab, BOARD)
-    assert (best["tied_with_best"], other["tied_with_best"]) == (True, False)
-    assert best["gain"] == pytest.approx(1 - sum(best["twin_scores"].values()) / 6)
-    assert best["gain_low"] < best["gain"] < best["gain_high"]
 
 
 def test_an_earlier_version_of_a_suite_keeps_boards_of_its_own(lab, build, monkeypatch):
@@ -202,19 +242,67 @@ def test_submitted_text_stays_text(site, browser):
     with offline_page(browser) as page:
         page.goto((site / f"{BOARD}.html").as_uri())
         assert page.locator("img, [onerror], script:not([src])").count() == 0
-        page.get_by_role("link", name=HOSTILE).click()
+        page.locator("#board").get_by_role("link", name=HOSTILE).click()
         assert page.locator("h1").inner_text().startswith(HOSTILE)
         assert page.locator("img, [onerror], [onclick], script").count() == 0
         assert "no command runs it again" in page.content()
-        page.goto((site / "index.html").as_uri())
+        page.locator("h1 a").click()
         assert page.locator("img, [onerror], [onclick], script").count() == 0
-        assert page.get_by_role("link", name=HOSTILE[:30]).count() > 0
+        for name in ("index.html", "find.html"):
+            page.goto((site / name).as_uri())
+            assert page.locator("img, [onerror], [onclick], script:not([src])").count() == 0
+            assert page.get_by_role("link", name=HOSTILE[:30]).count() > 0
     with (site / "leaderboard.csv").open() as file:
         assert f"'{HOSTILE}" in {row["author"] for row in csv.DictReader(file)}
 
 
-def test_no_page_is_wider_than_a_phone(site, browser):
+def test_a_reader_finds_a_method_and_sets_it_against_another(site, browser):
+    rows = {row["method"]: row for row in json.loads((site / f"{BOARD}.json").read_text())["rows"]}
+    with offline_page(browser) as page:
+        page.goto((site / "index.html").as_uri())
+        page.get_by_role("searchbox").fill("LAB unlabeled K=2")
+        assert page.locator("#find output").inner_text() == "0 methods, 1 board"
+        page.get_by_role("searchbox").fill("ea-csp")
+        page.locator("#found").get_by_role("link", name="ea-csp-lda").click()
+        assert page.locator("pre").inner_text().endswith("--method ea-csp-lda")
+        page.get_by_role("link", name="recomputed").first.click()
+        page.get_by_role("link", name="against another entry").first.click()
+        page.wait_for_load_state()
+        assert page.get_by_label("One entry").input_value() == "ea-csp-lda"
+
+        page.get_by_label("The other entry").select_option("oracle")
+        page.reload()
+        own = rows["ea-csp-lda"]
+        answer = page.locator("#versus .answer").inner_text()
+        assert answer.startswith("oracle beats ea-csp-lda")
+        difference, low, high = (-float(x) for x in re.findall(r"−([0-9.]+)", answer))
+        assert low < difference < high
+        assert difference == pytest.approx(100 * (own["score"] - 1), abs=0.051)
+        shown = page.locator("#versus tbody td:nth-child(2)").all_inner_texts()
+        assert shown == [f"{100 * score:.1f}" for score in own["scores"].values()]
+
+
+def test_the_founding_methods_are_reached_from_the_first_page(site, browser):
+    with offline_page(browser) as page:
+        for paper in method_notes()["papers"]:
+            page.goto((site / "index.html").as_uri())
+            page.locator("#papers").get_by_role("link", name=paper["name"], exact=True).click()
+            assert page.locator("h1").inner_text().startswith(paper["method"])
+            assert paper["claim"][:20] in page.locator(".claim").inner_text()
+        page.get_by_role("link", name="Enter", exact=True).click()
+        assert page.locator(".steps > li").count() == 5
+
+
+def test_on_a_phone_no_page_is_too_wide_and_every_row_keeps_its_name(site, browser):
+    pages = [*site.glob("*.html"), site / f"{BOARD}.html", *site.glob("entries/*.html")]
+    pages += [*site.glob("methods/*onerror*.html"), site / "methods" / "feda.html"]
+    scrolled = 0
     with offline_page(browser, width=375) as page:
-        for path in [*site.glob("*.html"), site / f"{BOARD}.html", *site.glob("entries/*.html")]:
+        for path in pages:
             page.goto(path.as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= 375, path.name
+            for table in page.locator(".scroll").all():
+                scrolled += table.evaluate("box => (box.scrollLeft = 9999, box.scrollLeft > 0)")
+                name = table.locator("td.name").first.bounding_box()
+                assert 0 <= name["x"] < name["x"] + name["width"] < 200, path.name
+    assert scrolled > 3

@@ -49,9 +49,8 @@ def test_a_submission_holds_the_runs_predictions_and_says_what_made_them(lab):
     record = lab.results.run["methods"][0]
     assert submission["method"].items() <= record.items()
     assert submission["twin"]["label"] == "csp-lda"
-    assert [(s["access"], s["reason"]) for s in submission["skipped"]] == [
-        ("none", "needs access unlabeled or online")
-    ]
+    (skipped,) = submission["skipped"]
+    assert skipped["access"] == "none" and "unlabeled" in skipped["reason"]
     board = submission["boards"][0]
     fold = next(f for f in board["folds"] if (f["subject"], f["seed"]) == ("4", 1))
     rows = lab.results.predictions.query(
@@ -147,6 +146,20 @@ def test_a_run_that_does_not_cover_its_suite_is_refused(lab, submit, table, chan
         prepare(results, official_suites([lab.suite]), Credit("A", "none"))
     assert submit("--leaderboard", "new", run=save(results, lab.folder / "part")).returncode == 2
     assert not (lab.folder / "new").exists()
+
+
+def test_a_run_with_more_seeds_enters_the_suites_and_one_without_them_is_refused(lab, submit):
+    more = save(lab.compare("csp-lda", seed=[5, 1, 0]), lab.folder / "more")
+    assert submit("--leaderboard", "new", run=more).returncode == 0
+    assert [path.name for path in lab.folder.glob("new/*/lab/*")] == [lab.file("csp-lda").name]
+    done = submit(run=save(lab.compare("csp-lda", seed=[1, 5]), lab.folder / "others"))
+    assert done.returncode == 2 and "1,5" in done.stderr and "needs 0,1" in done.stderr
+
+
+def test_the_methods_of_a_sweep_are_marked_as_developed_on_the_suite(lab):
+    results = lab.compare("csp-lda", sweep={"n_filters": [2, 4]})
+    entries, _ = prepare(results, official_suites([lab.suite]), Credit("A", "none"))
+    assert [entry["method"]["developed_on"] for entry in entries] == [["lab"], ["lab"]]
 
 
 def test_a_method_with_a_failed_fold_is_refused_and_the_others_can_go(lab, submit):

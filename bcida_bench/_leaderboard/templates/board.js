@@ -68,6 +68,8 @@ function writeAddress() {
     view.set("order", order);
   }
   if (all) view.set("all", "on");
+  const before = new URLSearchParams(location.hash.slice(1));
+  for (const name of ["a", "b"]) if (before.has(name)) view.set(name, before.get(name)); // versus.js
   history.replaceState(null, "", `#${view}`);
   draw();
 }
