@@ -162,8 +162,9 @@ def _as_the_user_split(
             learnt = [domain for domain in learnt if domain not in tested]
         elif settings.source_sessions and not settings.target_sessions:
             tested = [domain for domain in tested if domain not in learnt]
-    if settings.source_sessions or settings.target_sessions:
-        notes.append(f"sessions {_sessions(learnt)} are sources, and {_sessions(tested)} targets")
+    is_split = settings.source_sessions or settings.target_sessions
+    if is_split and not experiment.evaluation.splits_target:
+        notes.append(f"source sessions: {_sessions(learnt)}; target sessions: {_sessions(tested)}")
     if settings.targets:
         present = list(dict.fromkeys(selection.subject for selection in scored))
         named = _targets(experiment, present)
