@@ -29,6 +29,7 @@ DIGESTS = {
     ("bnci2014-004", 1): "8774fbbc363b7294cee522069cdb0593",
     ("bnci2015-013", 1): "a650c973883c1433beb4072bb0accae2",
     ("bnci2015-013", 2): "b34da21a1d0e2ddd5dc949306b105bdb",
+    ("eegmat", 1): "bda3056a3fa6089da7b40cfaedc2f93d",
     ("physionet", 1): "ad4dbaa0891703179e2c5312687d7d99",
     ("physionet", 2): "012c8b210f8aa615e9a8b7e8979bce02",
     ("physionet-12", 1): "dc38c11d012475143181ba237ede9342",
@@ -84,7 +85,8 @@ def written(root, name, subject):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SUITES)
+# The real data has no eegmat. test_suite_copies.py serves stand-ins for it.
+@pytest.mark.parametrize("name", [name for name in SUITES if name != "eegmat"])
 def test_a_suite_runs_from_compare_to_verify(name, cli, request, tmp_path_factory, monkeypatch):
     suite, tmp_path = SUITES[name], tmp_path_factory.mktemp("suite")
     copies = suite.copies and request.getfixturevalue("real_data")
