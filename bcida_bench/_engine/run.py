@@ -95,7 +95,8 @@ def run_experiments(
         audit=audited[1] if audited else [],
         sweep=None,
         request=None,
-        notes=list(dict.fromkeys(left_out + [note for plan in plans for note in plan.notes])),
+        notes=list(dict.fromkeys(left_out + [note for plan in plans for note in plan.notes]))
+        + tables.method_notes(outcomes),
         warnings=list(dict.fromkeys(warnings)) + tables.method_warnings(agenda.cells, outcomes),
     )
     labels = tables.label_table(plans)

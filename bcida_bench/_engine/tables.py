@@ -103,16 +103,27 @@ def exhibits(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[Exh
     return records
 
 
+#: How a warning of the category ``Note`` begins: a finding about a network that is no fault.
+_NOTE = "Note: "
+
+
 def method_warnings(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[str]:
     """The commonest two warnings of each method."""
     said: dict[str, Counter[str]] = {}
     for cell, outcome in fold_outcomes(cells, outcomes):
-        said.setdefault(cell.method.label, Counter()).update(outcome.warnings)
+        texts = [text for text in outcome.warnings if not text.startswith(_NOTE)]
+        said.setdefault(cell.method.label, Counter()).update(texts)
     return [
         f"{label} warned in {count(times, 'fold')}: {text}"
         for label, texts in said.items()
         for text, times in texts.most_common(2)
     ]
+
+
+def method_notes(outcomes: Mapping[str, Outcome]) -> list[str]:
+    """What the folds found out about their networks."""
+    texts = {text for outcome in outcomes.values() for text in outcome.warnings}
+    return sorted(text.removeprefix(_NOTE) for text in texts if text.startswith(_NOTE))
 
 
 def fold_outcomes(
