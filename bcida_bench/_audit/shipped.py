@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -33,14 +34,15 @@ def shipped_audit(suite: Suite) -> Audit | None:
 
 
 def ship_audit(suite: Suite, jobs: int | None = None) -> Path:
-    """Audit a suite's clean boards, with plain recentring as the method, and store the result."""
+    """Audit a suite's clean boards, each with its plain baseline, and store the result."""
     from bcida_bench._audit.run import audit_run
     from bcida_bench._engine.run import run_experiments
     from bcida_bench._engine.runtime import Runtime
     from bcida_bench._registry.resolve import resolve_methods
 
     experiments = [each.with_settings(condition=()) for each in suite.experiments()]
-    methods, runtime = resolve_methods(ALIGNMENT_REFERENCE), Runtime(jobs=jobs, progress=True)
+    methods = [replace(method, requested=False) for method in resolve_methods(ALIGNMENT_REFERENCE)]
+    runtime = Runtime(jobs=jobs, progress=True)
     results = run_experiments(experiments, methods, suite.seeds[:1], runtime, audit_run)
     rows = json.loads(results.audit.to_json(orient="values", double_precision=4))
     lines = [
