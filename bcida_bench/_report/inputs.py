@@ -21,11 +21,11 @@ def window_text(window: Sequence[float] | None) -> str:
 
 
 def facts(record: InputRecord) -> dict[str, str]:
-    """By name. Those that data of covariances lacks are empty."""
+    """By name. Data of covariances has no band or window."""
     return {
         "band": band_text(record["band"]),
         "window": window_text(record["window"]),
-        "rate": f"{record['rate']:g} samples/s" if record["rate"] else "",
+        "rate": f"{record['rate']:g} samples/s" if record["rate"] else "covariances only",
         "channels": count(len(record["channels"]), "channel"),
     }
 

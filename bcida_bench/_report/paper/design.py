@@ -125,11 +125,10 @@ def _preparation(run: RunRecord, board: BoardRecord) -> list[str]:
     elif common["band"]:
         way = "forwards only" if "causal" in board["variant"].split(",") else "with zero phase"
         sentences.append(f"Signals were filtered to {_typeset(common['band'])}, {way}.")
-    if common["window"]:
-        if board["paradigm"] == "state":
-            sentences.append(f"A trial was a window of {common['window'].split(' to ')[1]}.")
-        else:
-            sentences.append(f"A trial ran from {common['window']} after its event.")
+    if board["paradigm"] == "state" and rate and records and (window := records[0]["window"]):
+        sentences.append(f"A trial was a window of {window[1] - window[0] + 1 / rate:.3g} s.")
+    elif common["window"]:
+        sentences.append(f"A trial ran from {common['window']} after its event.")
     if channels:
         named = f" ({', '.join(channels)})" if len(channels) <= _MAX_NAMED else ""
         sentences.append(f"We used {count(len(channels), 'channel')}{named}.")
