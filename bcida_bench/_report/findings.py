@@ -38,6 +38,8 @@ Outcome = Literal[
     "audit",
     "missing",
     "try next",
+    "audit",
+    "shortcut",
     "caution",
     "no result",
 ]
