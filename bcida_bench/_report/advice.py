@@ -1,4 +1,4 @@
-"""The command to try next, from the run's record alone."""
+"""The commands to try next, from the run's record alone."""
 
 import shlex
 from pathlib import Path
@@ -13,8 +13,20 @@ RECOMMENDED = "auto"
 _MAX_CARRIED = 3
 
 
-def next_step(run: RunRecord, folder: Path | None = None) -> tuple[str, str] | None:
-    """A reason and a command. ``folder`` is where the run was saved."""
+def next_steps(run: RunRecord, folder: Path | None = None) -> list[tuple[str, str]]:
+    """Reasons and commands. ``folder`` is where the run was saved."""
+    return [step for step in (_audit(run), _further(run, folder)) if step]
+
+
+def _audit(run: RunRecord) -> tuple[str, str] | None:
+    is_merged = len(run["command"].splitlines()) > 1
+    if run["audit"] or is_merged or all(board["simulated"] for board in run["boards"]):
+        return None
+    reason = "To see whether the eyes, the cue or the order of recording give the labels away"
+    return reason, _with(run["command"], "audit", True)
+
+
+def _further(run: RunRecord, folder: Path | None) -> tuple[str, str] | None:
     boards = run["boards"]
     named = [method for method in run["methods"] if method["requested"]]
     is_open = run["suite"] is None and len(run["command"].splitlines()) == 1
@@ -38,10 +50,12 @@ def next_step(run: RunRecord, folder: Path | None = None) -> tuple[str, str] | N
     if run["suite"]:
         command = shlex.join(["bcida-bench", "submit", str(folder), "--author", "YOUR_NAME"])
         return "To enter the leaderboard", command
-    return "For figures and tables as files", shlex.join(["bcida-bench", "report", str(folder)])
+    return "For a paper's tables, figures and methods section", shlex.join(
+        ["bcida-bench", "report", str(folder)]
+    )
 
 
-def _with(command: str, option: str, value: str) -> str:
+def _with(command: str, option: str, value: str | bool) -> str:
     """The command with this option set, and without the folder, which holds another run now."""
     try:
         words = shlex.split(command)
@@ -49,10 +63,11 @@ def _with(command: str, option: str, value: str) -> str:
         words = []
     if words[:2] != ["bcida-bench", "compare"]:
         return f"bcida_bench.compare(..., {option}={value!r})"
-    dropped = ("--out", f"--{option}")
+    added = [f"--{option}", value] if isinstance(value, str) else [f"--{option}"]
+    dropped = ("--out", f"--{option}") if added[1:] else ("--out",)
     kept = [
         word
         for before, word in zip(["", *words], words, strict=False)
         if before not in dropped and word.partition("=")[0] not in (*dropped, "--overwrite")
     ]
-    return shlex.join([*kept, f"--{option}", value])
+    return shlex.join([*kept, *added])

@@ -16,7 +16,7 @@ import pandas as pd
 from bcida_bench._cache.entries import Cache, StorageError, digest
 from bcida_bench._cache.source_digests import core_key
 from bcida_bench._report import plain
-from bcida_bench._report.advice import next_step
+from bcida_bench._report.advice import next_steps
 from bcida_bench._report.escaping import printable
 from bcida_bench._runs.tables import RunTables
 
@@ -49,8 +49,7 @@ def terminal(results: RunTables, *, full: bool = False, folder: Path | None = No
         return render_terminal(results, full, width)
 
     text = _remembered(f"terminal {full} {width}", results, [], render)
-    if step := next_step(results.run, folder):
-        reason, command = step
+    for reason, command in next_steps(results.run, folder):
         # A command stays on one line, to be copied.
         lines = [*plain.paragraph(f"{reason}:", width=width), f"  {printable(command)}"]
         text += "\n" + "\n".join(lines) + "\n"
@@ -62,7 +61,7 @@ def _remembered(
 ) -> str:
     contents = [
         (list(frame), hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy()).hexdigest())
-        for frame in (results.scores, results.labels, *more)
+        for frame in (results.scores, results.labels, results.audit, *more)
     ]
     cache, record = Cache(), {**results.run, "command": ""}
     key = "reports/" + digest(kind, core_key("_report", "_stats"), record, contents)

@@ -36,7 +36,7 @@ def export_files(
     analysis = analyse(results.scores, results.labels, results.run)
     files: dict[str, bytes] = {}
     for section in build_sections(results, analysis):
-        tables = [*section.tables, *section.details]
+        tables = section.every_table
         for board in (board for board in section.boards if len(board.scores)):
             tables.append(subjects_across(board, analysis.study, order))
         files.update(_files(section.name, section.every_plot, tables, formats))
@@ -50,7 +50,7 @@ def export_files(
             summarise_study(analysis.every_board, analysis.study)
         )
     if "md" in formats or "tex" in formats:
-        prose = methods_section(results.run, analysis, order, [])
+        prose = methods_section(results, analysis, order)
         written = {"md": prose.markdown(), "tex": prose.latex()}
         texts |= {f"methods.{kind}": text for kind, text in written.items() if kind in formats}
         texts["references.bib"] = prose.bibliography.bibtex()

@@ -9,8 +9,10 @@ from bcida_bench._report.escaping import csv_text, latex_text, markdown_text
 
 #: A float cannot break across pages, so a longer table becomes several.
 LATEX_ROWS = 40
-#: Characters of a row that fit the width of a page.
-LATEX_WIDTH = 72
+#: Characters of a row that fit one of a page's two columns.
+LATEX_WIDTH = 50
+#: Fits what is too wide to the line, and stretches nothing.
+_SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 _BOLD, _ITALIC = ("best", "good", "bad"), ("faint", "group")
 
 
@@ -41,8 +43,7 @@ def latex(table: Table, label: str) -> str:
     lines = [r"% Needs \usepackage{booktabs,graphicx}"]
     for i, blocks in enumerate(_floats(table)):
         n = max(len(block.headers) for block in blocks)
-        is_wide = max(map(_width, blocks)) > LATEX_WIDTH
-        kind = "table*" if is_wide else "table"
+        kind = "table*" if max(map(_width, blocks)) > LATEX_WIDTH else "table"
         caption = f"{table.title}{' (continued)' if i else ''}. {table.scope}. {table.note}"
         alignment = "".join("l" if cell.is_text else "r" for cell in blocks[0].headers).ljust(
             n, "r"
@@ -55,14 +56,11 @@ def latex(table: Table, label: str) -> str:
                 r"\midrule",
                 *(_latex_row(row, n) for row in block.rows),
             ]
-        tabular += [r"\bottomrule", r"\end{tabular}"]
-        if is_wide:  # shrunk to the line, but never stretched
-            box = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-            tabular = [r"\setlength{\tabcolsep}{4pt}", box, *tabular[:-1], r"\end{tabular}}"]
+        tabular += [r"\bottomrule", r"\end{tabular}}"]
         lines += [rf"\begin{{{kind}}}", r"\centering", rf"\caption{{{latex_text(caption)}}}"]
         if not i:
             lines.append(rf"\label{{tab:{label}}}")
-        lines += [*tabular, rf"\end{{{kind}}}"]
+        lines += [r"\smallskip\setlength{\tabcolsep}{5pt}", _SHRINK, *tabular, rf"\end{{{kind}}}"]
     return "\n".join(lines) + "\n"
 
 

@@ -1,7 +1,8 @@
 """What a notebook shows of a run: the verdict and the tables of one screen, with no figure."""
 
-from bcida_bench._report import inputs, missing, tables
-from bcida_bench._report.advice import next_step
+from bcida_bench._audit.record import Audit
+from bcida_bench._report import audit_tables, inputs, missing, tables
+from bcida_bench._report.advice import next_steps
 from bcida_bench._report.overview import conditions_table, lay_out, overview_table
 from bcida_bench._report.templating import render_template
 from bcida_bench._report.verdict import other_warnings, run_verdict
@@ -21,6 +22,8 @@ def render_cell(results: RunTables) -> str:
         shown.append(tables.gap_table(analysis.gaps[0]))
     if analysis.stresses:
         shown.append(conditions_table(analysis.stresses))
+    if audit := Audit.of(results):
+        shown.append(audit_tables.summary_table(audit))
     return render_template(
         "notebook.html",
         verdict=run_verdict(analysis, results),
@@ -29,5 +32,5 @@ def render_cell(results: RunTables) -> str:
         tables=shown,
         absences=missing.missing_scores(analysis.every_board),
         warnings=other_warnings(analysis, results.run),
-        step=next_step(results.run),
+        steps=next_steps(results.run),
     )

@@ -1,9 +1,10 @@
 """``report.html``: one file, with no script and no request to anywhere."""
 
+from bcida_bench._audit.record import Audit
 from bcida_bench._contract.access import Access
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._report import inputs, missing, wording
+from bcida_bench._report import audit_tables, inputs, missing, wording
 from bcida_bench._report.overview import lay_out, overview_table
 from bcida_bench._report.sections import Section, build_sections
 from bcida_bench._report.templating import render_template
@@ -25,6 +26,9 @@ def render_report(results: RunTables) -> str:
     sections, verdict = build_sections(results, analysis), run_verdict(analysis, results)
     requested = {method["label"] for method in run["methods"] if method["requested"]}
     left_out = _trim(sections, max(FEWEST, FIGURES // max(len(analysis.boards), 1)), requested)
+    for section in sections:  # of a single board, the run's verdict has said it all
+        section.verdict = [finding for finding in section.verdict if finding not in verdict]
+    audit = Audit.of(results)
     datasets = {board["dataset"]: board for board in run["boards"]}
     return render_template(
         "report.html",
@@ -44,6 +48,7 @@ def render_report(results: RunTables) -> str:
         sections=sections,
         left_out=left_out,
         warnings=other_warnings(analysis, run),
+        audit=audit_tables.summary_table(audit) if audit and analysis.boards[1:] else None,
         inputs=inputs.sentences(run),
         input_table=inputs.table(run),
         parameters={record["method"]: record["parameters"] for record in run["inputs"]},

@@ -7,9 +7,21 @@ from functools import cache, partial
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bcida_bench._audit.record import Audit
 from bcida_bench._contract.access import Access
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._report import exhibit_figures, exhibits, figures, findings, missing, tables
+from bcida_bench._report import (
+    audit,
+    audit_figures,
+    audit_tables,
+    exhibit_figures,
+    exhibits,
+    figures,
+    findings,
+    missing,
+    tables,
+)
 from bcida_bench._report.canvas import Plot
 from bcida_bench._report.cells import Table
 from bcida_bench._report.escaping import file_stem
@@ -18,7 +30,7 @@ from bcida_bench._report.overview import lay_out, overview_table
 from bcida_bench._report.paper import sweep
 from bcida_bench._report.verdict import gap_closed, study_verdict, under_conditions
 from bcida_bench._report.wording import metric_label
-from bcida_bench._runs.record import ExhibitRecord
+from bcida_bench._runs.record import DOMAIN_KEYS, ExhibitRecord
 from bcida_bench._runs.tables import RunTables
 from bcida_bench._stats.across import Combination
 from bcida_bench._stats.analysis import Analysis
@@ -60,12 +72,19 @@ class Section:
     plots: list[Plot] = field(default_factory=list)
     exhibits: dict[str, list[Plot]] = field(default_factory=dict)
     details: list[Table] = field(default_factory=list)
+    audit_tables: list[Table] = field(default_factory=list)
+    audit_plots: list[Plot] = field(default_factory=list)
     boards: list[Board] = field(default_factory=list)
     name: str = ""
 
     @property
     def every_plot(self) -> list[Plot]:
-        return [*self.plots, *(plot for own in self.exhibits.values() for plot in own)]
+        shown = (plot for own in self.exhibits.values() for plot in own)
+        return [*self.plots, *self.audit_plots, *shown]
+
+    @property
+    def every_table(self) -> list[Table]:
+        return [*self.tables, *self.audit_tables, *self.details]
 
 
 def build_sections(results: RunTables, analysis: Analysis) -> list[Section]:
@@ -78,7 +97,7 @@ def build_sections(results: RunTables, analysis: Analysis) -> list[Section]:
         by_board(results.labels, records),
         strict=True,
     )
-    sections, study = [], analysis.study
+    sections, study, audited = [], analysis.study, Audit.of(results)
     for board, chance, predictions, labels in parts:
         sections += [_curve_section(c) for c in analysis.curves if c.boards[0] is board]
         sections += [_stress_section(s, study) for s in analysis.stresses if s.boards[0] is board]
@@ -92,6 +111,8 @@ def build_sections(results: RunTables, analysis: Analysis) -> list[Section]:
             section.tables.append(tables.gap_table(gap))
         _add_sweeps(section, sweep.sweeps(board, results.run))
         _add_exhibits(section, board, results.run["exhibits"])
+        if audited and (own := audited.on(board.key)):
+            _add_audit(section, board, own)
         sections.append(section)
     sections += [_stress_section(s, study) for s in analysis.stresses if s.boards[0].key.condition]
     sections += [_combination_section(each, study) for each in analysis.combinations]
@@ -209,6 +230,26 @@ def _streaming(board: Board) -> list[str]:
     ranked = board.table.loc[board.scores.index]
     own = ranked[ranked["uses_test_trials"]]
     return [m for m in ranked.index if own.empty or m in {*own.index, *own["twin"]}]
+
+
+def _add_audit(section: Section, board: Board, own: Audit) -> None:
+    """The audit has a metric of its own, in which the methods are drawn beside its controls."""
+    folds = board.folds[board.folds["method"].isin(board.scores.index)]
+    domains = folds.groupby(["method", *DOMAIN_KEYS])[own.table["metric"].iloc[0]].mean()
+    scores = domains.groupby(["method", "subject"]).mean().groupby("method").mean()
+    plots = [audit_figures.controls_plot(own, scores.sort_values(ascending=False))]
+    plots += [
+        audit_figures.map_plot(record)
+        for record in own.records
+        if BoardKey.of(record["boards"][0]) == board.key
+    ]
+    shown = (
+        audit_tables.controls_table(own, board.key),
+        audit_tables.remainder_table(own, board.key),
+    )
+    section.verdict.append(audit.finding(own))
+    section.audit_tables += filter(None, shown)
+    section.audit_plots += filter(None, plots)
 
 
 def _add_sweeps(section: Section, sweeps: list[sweep.Sweep]) -> None:

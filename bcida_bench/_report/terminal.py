@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from bcida_bench._report import findings, inputs, missing, plain, tables
+from bcida_bench._audit.record import Audit
+from bcida_bench._report import audit_tables, findings, inputs, missing, plain, tables
 from bcida_bench._report.cells import Table
 from bcida_bench._report.findings import Finding
 from bcida_bench._report.overview import conditions_table, lay_out, overview_table
@@ -29,6 +30,9 @@ def render_terminal(results: RunTables, full: bool = False, width: int = plain.W
     analysis = analyse(results.scores, results.labels, results.run)
     screen = _Screen(width, full)
     blocks = screen.every_table(analysis) if full else screen.one_table(analysis)
+    if audit := Audit.of(results):
+        table = audit_tables.summary_table(audit)
+        blocks.append(screen.table(table, title=table.title))
     blocks.append(screen.text(" ".join(inputs.sentences(results.run))))
     blocks += screen.tracebacks(missing.tracebacks(results.run))
     verdict, doubts = run_verdict(analysis, results), cautions(analysis)

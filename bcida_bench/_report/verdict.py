@@ -12,6 +12,7 @@ import pandas as pd
 from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import count
 from bcida_bench._report import findings, missing
+from bcida_bench._report.audit import audit_findings
 from bcida_bench._report.findings import Finding, Outcome
 from bcida_bench._report.overview import board_names
 from bcida_bench._report.paper import sweep
@@ -41,7 +42,7 @@ def run_verdict(analysis: Analysis, results: RunTables) -> list[Finding]:
         found.append(findings.saving(curves[0]))
     found += [*gap_closed(analysis.gaps), *sweep.findings(analysis, results.run), *_idle(every)]
     found += under_conditions(analysis.stresses, analysis.study)
-    found += missing.left_out(every, board_names(every))
+    found += [*missing.left_out(every, board_names(every)), *audit_findings(results)]
     return found + [Finding("caution", text) for text in cautions(analysis)]
 
 
@@ -168,13 +169,13 @@ def over_alignment(boards: Sequence[Comparison], study: Study) -> list[Finding]:
     rivals: Rows = [(b, row) for b in boards for _, row in b.over_alignment.iterrows()]
     own = _recentring_itself(boards, study, is_compared=bool(rivals))
     if not rivals:
-        return own
+        return [Finding("recentring", own)] if own else []
     board, best = max(rivals, key=lambda entry: entry[1].gain_over_alignment)
     place, size = board_names(boards)[board], estimate(*best[ALIGNMENT_COLUMNS])
-    text = f"The {'largest gain' if rivals[1:] else 'gain'} over plain recentring "
+    text = f"{own} The {'largest gain' if rivals[1:] else 'gain'} over plain recentring ".lstrip()
     text += f"({board.reference}) is {size}, by {best.name}{f' on {place}' if place else ''}."
     if not any(board.testable for board, _ in rivals):
-        return [*own, Finding("recentring", text)]
+        return [Finding("recentring", text)]
 
     sure = [row for board, row in rivals if study.holds(board, row.name, REFERENCE)]
     above, below = (
@@ -191,12 +192,10 @@ def over_alignment(boards: Sequence[Comparison], study: Study) -> list[Finding]:
         detail = f"No method beats recentring significantly{' on any board' if somewhere else ''}."
     if below:
         detail += f" Recentring beats {some(below)}{somewhere}."
-    return [*own, Finding("recentring", text, detail)]
+    return [Finding("recentring", text, detail)]
 
 
-def _recentring_itself(
-    boards: Sequence[Comparison], study: Study, is_compared: bool
-) -> list[Finding]:
+def _recentring_itself(boards: Sequence[Comparison], study: Study, is_compared: bool) -> str:
     """Its gain over its own twin. If it was asked for and has no rival, that has been said."""
     rows: Rows = [
         (board, board.table.loc[board.reference])
@@ -204,7 +203,7 @@ def _recentring_itself(
         if board.reference in board.gains.index and board.gains.loc[board.reference].any()
     ]
     if not rows or (not is_compared and rows[0][1].requested):
-        return []
+        return ""
     first, tested = rows[0][1], [row for board, row in rows if board.testable]
     sure = [row.gain for board, row in rows if study.holds(board, row.name)]
     helped, hurt = sum(gain > 0 for gain in sure), sum(gain < 0 for gain in sure)
@@ -219,7 +218,7 @@ def _recentring_itself(
         outcome = f"it {some(parts)} of {count(len(tested), 'board')}"
         outcome = outcome if parts else "no significant effect on any board"
     text = f"Plain recentring itself gains {size} over {first.twin}"
-    return [Finding("recentring", f"{text}: {outcome}." if tested else f"{text}.")]
+    return f"{text}: {outcome}." if tested else f"{text}."
 
 
 def _leaders(boards: Sequence[Comparison]) -> Finding:

@@ -17,6 +17,13 @@ BAD_LABELS = """() => [...document.querySelectorAll("figure svg text")].filter(t
     return own.left < all.left - 1 || own.right > all.right + 1 || own.top < all.top - 2
         || own.bottom > all.bottom + 2 || Math.max(own.width, own.height) < 8;
 }).map(text => text.textContent)"""
+#: Tables whose first name leaves the view, or fills it, when they are scrolled to their end.
+LOST_NAMES = """() => [...document.querySelectorAll(".scroll[aria-label]")].filter(box => {
+    box.scrollLeft = box.scrollWidth;
+    const name = box.querySelector("th.name").getBoundingClientRect();
+    const view = box.getBoundingClientRect();
+    return box.scrollLeft > 0 && (name.left < view.left - 1 || name.width > 0.65 * view.width);
+}).map(box => box.ariaLabel)"""
 REAL_RUNS = {
     "bci-iv-2b": (
         "--evaluation cross-session --access online --method ea-csp-lda --subjects 1,2,3,4,5,6",
@@ -49,6 +56,7 @@ def read_at_both_widths(browser, path):
             page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert page.evaluate(BAD_LABELS) == []
+            assert page.evaluate(LOST_NAMES) == []
             assert page.locator("script, img").count() == 0
             ids = page.evaluate("[...document.querySelectorAll('[id]')].map(e => e.id)")
             assert len(ids) == len(set(ids))

@@ -10,7 +10,7 @@ import pytest
 
 from bcida_bench import Results
 from bcida_bench._report import cached
-from bcida_bench._report.advice import next_step
+from bcida_bench._report.advice import next_steps
 from bcida_bench._report.terminal import render_terminal
 from made_up_results import board, made_up
 
@@ -135,7 +135,18 @@ def test_a_method_that_was_not_let_adapt_is_told_so_with_the_command():
 )
 def test_the_next_command_follows_from_the_run(changes, suite, command):
     run = made_up(board(SCORES, **changes), adapting=["adapted"]).run | {"suite": suite}
-    assert next_step(run, Path("run"))[1].endswith(command)
+    assert next_steps(run, Path("run"))[-1][1].endswith(command)
+
+
+def test_an_audit_is_offered_for_real_data_until_there_is_one():
+    def offers(run):
+        return [command for _, command in next_steps(run) if "audit" in command]
+
+    run = made_up(board(SCORES)).run | {"command": "bcida-bench compare --out old --seed 1"}
+    assert offers(run) == ["bcida-bench compare --seed 1 --audit"]
+    assert offers(run | {"command": "bcida_bench.compare()"})[0].endswith("audit=True)")
+    assert not offers(run | {"audit": [{}]})
+    assert not offers(made_up(board(SCORES, simulated=True)).run)
 
 
 @pytest.mark.slow

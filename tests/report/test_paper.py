@@ -115,7 +115,7 @@ def test_the_methods_section_is_made_from_the_record():
         *("8–32 Hz", "adapted got 0–38 Hz", "0.5 to 3 s", "C3, C4", "250 Hz"),
         *("sessions 1 and 2", "jitter=3 (events come this many samples late)"),
         *("adapted learnt from the source alone", "plain saw no test trial"),
-        *("(epochs = 20)", "C from {0.1, 1}", "seed 0", "sign-flip", "did not audit"),
+        *("(epochs = 20; The citation", "C from {0.1, 1}", "seed 0", "sign-flip", "not audited"),
     ]
     text = exported(results, "methods.md")
     assert [fact for fact in facts if fact not in text] == []

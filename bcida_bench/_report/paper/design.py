@@ -29,14 +29,13 @@ def data(run: RunRecord, prose: Prose) -> list[str]:
         sentences.append(f"We ran version {suite['version']} of the suite {suite['name']}.")
     for name, boards in _by_dataset(run).items():
         first = boards[0]
-        subjects = {
-            subject for board in boards for subject in board["settings"].get("subjects") or ()
-        }
+        domains = [domain for domain in run["domains"] if domain["dataset"] == name]
+        # A board lists only the subjects that it scores.
+        subjects = {domain["subject"] for domain in domains if domain["origin"] == name}
+        subjects |= {each for board in boards for each in board["settings"].get("subjects") or ()}
         who = f"{count(len(subjects), 'subject')} of " if subjects else ""
         kind = "simulated dataset" if first["simulated"] else "dataset"
-        tasks = unique(" against ".join(board["classes"]) for board in boards)
-        if any(len(board["classes"]) > 2 for board in boards):
-            tasks = unique(f"the classes {every(board['classes'])}" for board in boards)
+        tasks = unique(_classes(board["classes"]) for board in boards)
         paradigm = _PARADIGMS.get(first["paradigm"], first["paradigm"])
         sentences.append(
             f"We used {who}the {kind} {name}{prose.cite(first['citation'])}, and decoded "
@@ -44,8 +43,13 @@ def data(run: RunRecord, prose: Prose) -> list[str]:
         )
         if not (first["citation"] or first["simulated"]):
             prose.remarks.append(f"No citation is recorded for the dataset {name}.")
-        sentences += _trials([domain for domain in run["domains"] if domain["dataset"] == name])
+        sentences += _trials(domains)
     return sentences
+
+
+def _classes(classes: list[str]) -> str:
+    names = [name.replace("_", " ") for name in classes]
+    return f"the {len(names)} classes {every(names)}" if names[2:] else " against ".join(names)
 
 
 def _by_dataset(run: RunRecord) -> dict[str, list[BoardRecord]]:
@@ -270,7 +274,7 @@ def _conditions(boards: list[Board], run: RunRecord) -> list[str]:
         described.append(f"{condition} ({in_sentence(summary)})" if summary else condition)
     if not described:
         return []
-    how_many = count(len(described), "condition")
+    how_many = count(len(described), "condition") if described[1:] else "a condition"
     return [
         f"We repeated the evaluation under {how_many} of real use, of which methods were not "
         f"told: {every(described)}."

@@ -6,12 +6,13 @@ from typing import Any
 from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import count
 from bcida_bench._contract.metrics import METRICS
-from bcida_bench._report import missing, verdict
+from bcida_bench._report import audit, missing, verdict
 from bcida_bench._report.overview import board_names
 from bcida_bench._report.paper import design
 from bcida_bench._report.paper.prose import Prose, every, in_sentence, unique
 from bcida_bench._report.wording import setting
 from bcida_bench._runs.record import MethodRecord, RunRecord
+from bcida_bench._runs.tables import RunTables
 from bcida_bench._stats.analysis import Analysis
 from bcida_bench._stats.board import Board
 from bcida_bench._stats.inference import ALPHA, FLIPS, MIN_SUBJECTS, is_exact
@@ -45,11 +46,9 @@ _WESTFALL_YOUNG = (
 )
 
 
-def methods_section(
-    run: RunRecord, analysis: Analysis, order: Sequence[str], audit: list[str]
-) -> Prose:
-    """``order`` holds every method of the run, and ``audit`` the sentences about its audit."""
-    boards, prose = analysis.every_board, Prose()
+def methods_section(results: RunTables, analysis: Analysis, order: Sequence[str]) -> Prose:
+    """``order`` holds every method of the run."""
+    run, boards, prose = results.run, analysis.every_board, Prose()
     ran = {m for board in boards for m in board.table.index[board.table["status"] != "skipped"]}
     by_label = {method["label"]: method for method in run["methods"]}
     methods = [by_label[label] for label in order if label in ran]
@@ -66,9 +65,9 @@ def methods_section(
     prose.add("Use of target data", _access(methods, boards))
     prose.add("Tuning and seeds", [*_tuning(methods, run), *_sweep(run), _seeds(run, boards)])
     prose.add("Statistics", _statistics(analysis, prose))
-    prose.add("Audit", audit or ["We did not audit the data for shortcuts such as eye movements."])
+    prose.add("Audit", [audit.methods_sentences(results)])
     prose.add("Software", [_software(run, methods, prose)])
-    if not audit:
+    if not run["audit"]:
         prose.remarks.append("To audit the data for shortcuts, add --audit to the run's command.")
     prose.remarks += verdict.cautions(analysis) + verdict.other_warnings(analysis, run)
     prose.remarks += [
@@ -88,7 +87,7 @@ def _descriptions(methods: list[MethodRecord], run: RunRecord, prose: Prose) -> 
         facts += [in_sentence(part) for part in method.get("summary", "").split(". ") if part]
         facts += filter(None, [_parameters(method, run, varied)])
         about = f" ({'; '.join(facts)})" if facts else ""
-        described[name] = f"{name}{prose.cite(method['citation'])}{about}"
+        described[name] = f"{name}{about}{prose.cite(method['citation'])}"
         if (twin := method["twin"]) in labels:
             pairs.append(f"{name} with {swept.get(twin, (twin,))[0]}")
     sentences = [f"We ran {count(len(described), 'decoder')}: {every(list(described.values()))}."]
@@ -162,7 +161,7 @@ def _access(methods: list[MethodRecord], boards: list[Board]) -> list[str]:
             sentences.append(f"In every fold, {'; '.join(parts)}.")
     if calibrated := [board for board in boards if board.key.calibration]:
         users = [m["label"] for m in _running(methods, calibrated) if m["calibration"] != "unused"]
-        sentences.append(f"The calibration trials went to {every(users) or 'no decoder'}.")
+        sentences.append(f"The calibration trials were used by {every(users) or 'no decoder'}.")
     return [*sentences, "No decoder was given a test label before it had predicted that trial."]
 
 
@@ -233,7 +232,7 @@ def _statistics(analysis: Analysis, prose: Prose) -> list[str]:
         )
     if analysis.study.n_tests > 1:
         sentences.append(
-            "Conclusions that adaptation helped or hurt take account of all "
+            "Conclusions that adaptation helped or hurt take account of the "
             f"{analysis.study.n_tests} planned comparisons, so that a study without any effect "
             f"would draw one at most {ALPHA:.0%} of the time."
         )

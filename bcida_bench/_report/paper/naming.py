@@ -88,5 +88,5 @@ def renamed(results: RunTables, names: Mapping[str, str]) -> RunTables:
             for each in run["sweep"]["methods"]
         ]
         run["sweep"] = run["sweep"] | {"methods": swept}
-    scores, predictions = column(results.scores), column(results.predictions)
-    return replace(results, scores=scores, predictions=predictions, run=cast(RunRecord, run))
+    frames = {name: column(getattr(results, name)) for name in ("scores", "predictions", "audit")}
+    return replace(results, **frames, run=cast(RunRecord, run))

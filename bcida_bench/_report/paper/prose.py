@@ -50,13 +50,14 @@ class Prose:
         references = self.bibliography.references
 
         def cited(keys: list[str]) -> str:
-            return markdown_text(f" ({'; '.join(references[key].short for key in keys)})")
+            return f"\0({markdown_text('; '.join(references[key].short for key in keys))})"
+
+        def written(text: str) -> str:
+            """A citation that follows brackets goes into them."""
+            return self._set(text, markdown_text, cited).replace(")\0(", "; ").replace("\0", " ")
 
         blocks = [f"> To the author: {markdown_text(remark)}" for remark in self.remarks]
-        blocks += [
-            f"**{title}.** {self._set(text, markdown_text, cited)}"
-            for title, text in self.paragraphs.items()
-        ]
+        blocks += [f"**{title}.** {written(text)}" for title, text in self.paragraphs.items()]
         works = [f"- {markdown_text(references[key].long)}" for key in sorted(references)]
         return "\n\n".join(["## Methods", *blocks, "## References", "\n".join(works)]) + "\n"
 
