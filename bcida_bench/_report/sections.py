@@ -267,7 +267,7 @@ def _add_exhibits(section: Section, board: Board, records: list[ExhibitRecord]) 
     for method, display in exhibits.displays(board, records).items():
         stem = f"exhibit-{file_stem(method)[:30]}"
         for (title, _), panels in display.panels.items():
-            name = _unused(f"{stem}-{file_stem(title)[:30]}", taken)
+            name = _unused(f"{stem}-{file_stem(title)[:40]}", taken)
             note, draw = exhibit_figures.note(panels), partial(exhibit_figures.draw, panels)
             plot = Plot(name, f"{method}: {title}", note, section.simulated, draw)
             section.exhibits.setdefault(method, []).append(plot)

@@ -185,12 +185,11 @@ def is_exact(n_subjects: int) -> bool:
     return n_subjects <= MAX_EXACT_SUBJECTS
 
 
-def compare_rows(scores: np.ndarray, *planned: Pairs) -> Contrasts:
+def compare_rows(scores: np.ndarray) -> Contrasts:
     """Row i less row j of ``scores``, at [i, j] of each array.
 
-    A pair is judged once, so that no two statements about it can disagree: in the first of these
-    families that holds it. They are the ``planned`` ones, the leader against the rest, and all
-    pairs of the first ``ALL_PAIRS`` rows. Each is corrected as a whole.
+    The leader against the rest is one family. Other pairs are judged in the family of all pairs of
+    the first ``ALL_PAIRS`` rows.
     """
     m, n = scores.shape
     result = Contrasts(*np.full((4, m, m), np.nan))
@@ -199,7 +198,7 @@ def compare_rows(scores: np.ndarray, *planned: Pairs) -> Contrasts:
     best = int(np.argmin(ranks(scores.mean(axis=1))))
     against_leader = [(best, other) for other in range(m) if other != best]
     every = list(combinations(range(min(m, ALL_PAIRS)), 2))
-    for family in filter(None, [every, against_leader, *planned[::-1]]):
+    for family in filter(None, [every, against_leader]):
         i, j = np.array(family).T
         enter(result, family, contrasts(scores[i] - scores[j]))
     return result

@@ -62,7 +62,7 @@ def methods_section(results: RunTables, analysis: Analysis, order: Sequence[str]
     prose.add("Preprocessing", design.preprocessing(run))
     prose.add("Protocol", design.protocols(boards, run))
     prose.add("Decoders", _descriptions(methods, run, prose) + _provenance(methods, boards))
-    prose.add("Use of target data", _access(methods, boards))
+    prose.add("Use of target data", _access(methods, boards, run))
     prose.add("Tuning and seeds", [*_tuning(methods, run), *_sweep(run), _seeds(run, boards)])
     prose.add("Statistics", _statistics(analysis, prose))
     prose.add("Audit", [audit.methods_sentences(results)])
@@ -144,7 +144,12 @@ def _provenance(methods: list[MethodRecord], boards: list[Board]) -> list[str]:
     return sentences
 
 
-def _access(methods: list[MethodRecord], boards: list[Board]) -> list[str]:
+def _access(methods: list[MethodRecord], boards: list[Board], run: RunRecord) -> list[str]:
+    swept = _swept(methods, run)
+
+    def named(labels: list[str]) -> str:
+        return every(unique(swept.get(label, (label,))[0] for label in labels))
+
     sentences, offers = [], unique(board.key.access for board in boards)
     for offer in offers:
         own = [board for board in boards if board.key.access == offer]
@@ -152,7 +157,7 @@ def _access(methods: list[MethodRecord], boards: list[Board]) -> list[str]:
         for method in _running(methods, own):
             by_level.setdefault(level_used(method["access"], offer), []).append(method["label"])
         parts = [
-            f"{every(names) if len(by_level) > 1 else 'every decoder'} {_SAW[level]}"
+            f"{named(names) if len(by_level) > 1 else 'every decoder'} {_SAW[level]}"
             for level, names in by_level.items()
         ]
         if parts and offers[1:]:
@@ -161,7 +166,7 @@ def _access(methods: list[MethodRecord], boards: list[Board]) -> list[str]:
             sentences.append(f"In every fold, {'; '.join(parts)}.")
     if calibrated := [board for board in boards if board.key.calibration]:
         users = [m["label"] for m in _running(methods, calibrated) if m["calibration"] != "unused"]
-        sentences.append(f"The calibration trials were used by {every(users) or 'no decoder'}.")
+        sentences.append(f"The calibration trials were used by {named(users) or 'no decoder'}.")
     return [*sentences, "No decoder was given a test label before it had predicted that trial."]
 
 
