@@ -157,6 +157,7 @@ class _Dispatch:
         try:
             for key in order.keys:
                 if key not in self._entries or self._entries[key].status != "finished":
+                    self._await_a_worker()  # or the scheduler would log a traceback
                     self._cache.get(key)  # checks it
                     entry = self._cache.path(key).read_bytes()
                     self._entries[key] = self._client.scatter([entry], hash=False, timeout=1)[0]
