@@ -61,8 +61,10 @@ class Real2b:
     flags = ("--band", "0,125")
 
     def write(self, root: Path) -> Path:
-        shared = Path(__file__).resolve().parents[2] / "shared" / "data"
-        return Path(os.environ.get("BCIDA_DATA_DIR") or shared).resolve() / "bci-iv-2b"
+        folder = Path(os.environ.get("BCIDA_DATA_DIR", "")).resolve() / "bci-iv-2b"
+        if not folder.is_dir():
+            raise SystemExit("set BCIDA_DATA_DIR to the folder that holds bci-iv-2b")
+        return folder
 
 
 WORKLOADS: dict[str, Simulated | Real2b] = {

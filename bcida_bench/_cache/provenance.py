@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bcida_bench._cache.installed import ABSENT, package_version
-from bcida_bench._cache.installed import LIBRARIES as LIBRARIES
 
 #: A larger file is known by its size and times, so that a cached run need not read it.
 _DIGESTED_BYTES = 1_000_000

@@ -254,11 +254,3 @@ def _caller(through: tuple[str, ...] = ("importlib",)) -> FrameType:
 
 def _module_of(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__"))
-
-
-def start() -> None:
-    """Does nothing, and goes once it has no caller."""
-
-
-def use(modules: Iterable[Any]) -> None:
-    """Does nothing, and goes once it has no caller."""

@@ -11,7 +11,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from bcida_bench._engine.seeding import undisturbed
+
 _spent_importing = 0.0
+_is_importing = False
 
 
 def now() -> float:
@@ -31,17 +34,20 @@ def _waited_for_a_core() -> float:
 
 @contextlib.contextmanager
 def stopped_for_imports() -> Iterator[None]:
+    """Nor do imports move the random generators."""
     original = builtins.__import__
 
     def timed(*args: Any, **kwargs: Any) -> Any:
-        global _spent_importing
-        if args and args[0] in sys.modules:
+        global _spent_importing, _is_importing
+        if _is_importing or (args and args[0] in sys.modules):
             return original(*args, **kwargs)
-        started = now()
+        started, _is_importing = now(), True
         try:
-            return original(*args, **kwargs)
+            with undisturbed():
+                return original(*args, **kwargs)
         finally:
-            _spent_importing += now() - started  # nested imports have added their share already
+            _spent_importing += now() - started
+            _is_importing = False
 
     builtins.__import__ = timed
     try:

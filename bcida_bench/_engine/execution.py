@@ -103,8 +103,8 @@ class _Execution:
         tasks = []
         for key, extraction in work:
             store = partial(extraction.store, self.cache, key)
-            codes = [extraction.function] if extraction.function else []
-            kind = extraction.function and extraction.function.key
+            codes = [code for code in (extraction.function, extraction.disturbance) if code]
+            kind = tuple(code.key for code in codes)
             task = Task(store, self.runtime.timeout, extraction.warm_up, kind=kind)
             tasks.append(self._watched(task, codes))
         broken = {}
