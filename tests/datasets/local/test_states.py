@@ -119,7 +119,8 @@ WAYS = {
     },
     "durations": table("onset,duration,trial_type", lambda at, n, y: f"{at},{n},{y}"),
     "milliseconds": table("onset,duration (ms),label", lambda at, n, y: f"{at},{n}000,{y}"),
-    "ends": table("start_time,end_time,state", lambda at, n, y: f"{at},{at + n},{y}"),
+    "ends": table("start_time,end_time,state,remark", lambda at, n, y: f"{at},{at + n},{y},ok"),
+    "minutes": table("onset,duration,label", lambda at, n, y: f"{at},0:{n:02},{y}"),
     "audacity": table(
         "",
         lambda at, n, y: f"{at}\t{at + n}\t{['', 'rest', 'work'][y]}",

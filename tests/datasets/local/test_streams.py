@@ -89,6 +89,12 @@ def test_the_draft_takes_the_cues_among_busier_streams(name, codes, classes, tmp
     assert bcida_open_dataset(tmp_path).paradigm == "imagery"
 
 
+def test_the_draft_takes_no_phase_of_a_trial_for_a_class(tmp_path):
+    codes = ["Trial Started", "up", "trial_end", "Trial Started", "down", "trial_end"] * 2
+    write_streams(tmp_path / "a.xdf", amplifier(), cues(codes=codes))
+    assert list(load(save_draft(tmp_path))[0].y) == ["up", "down"] * 2
+
+
 @pytest.mark.parametrize(
     "form",
     [

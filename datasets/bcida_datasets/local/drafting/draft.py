@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import json
+import re
 from itertools import pairwise
 from statistics import median
 
-from bcida_datasets.local.drafting.classes import MOST_CLASSES
+from bcida_datasets.local.drafting.classes import CLASS_WORDS, MOST_CLASSES
 from bcida_datasets.local.drafting.findings import SOME_RATE, Findings
 from bcida_datasets.local.finding import bids
 from bcida_datasets.local.text import counted, is_number, listing, natural
 
 _GDF_CLASSES = {"769": "left_hand", "770": "right_hand", "771": "feet", "772": "tongue"}
+#: Events that mark the course of a trial or run, and no class.
+_PHASES = re.compile(
+    r"(?<![a-z])(trial|run|block|session)[-_ ]?(start|begin|end|stop)|^(start|end|stop)$|fixation",
+    re.IGNORECASE,
+)
 #: A class that commonly lasts this many seconds is a state, and no cued trial.
 _BLOCK = 20
 
@@ -83,6 +89,8 @@ def _classes(findings: Findings) -> dict[str, str]:
     if {"769", "770"} <= set(counts):
         return {each: name for each, name in _GDF_CLASSES.items() if each in counts}
     codes = [each for each in counts if not (each == "0" and findings.zero_is_a_gap)]
+    named = [each for each in codes if CLASS_WORDS.search(each) or not _PHASES.search(each)]
+    codes = named if len(named) > 1 else codes
     recurring = [each for each in codes if counts[each] > len(findings.rows)]
     for choice in (recurring if findings.continuous else codes, codes, list(counts)):
         if len(choice) > 1:

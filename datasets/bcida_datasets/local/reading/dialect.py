@@ -90,7 +90,7 @@ def is_units_above(row: list[str], body: list[list[str]]) -> bool:
 def stated_names(text: str, count: int) -> list[str] | None:
     """The names of so many columns, if a title line lists them, as Emotiv's ``labels:`` does."""
     for found in _LIST_OF_NAMES.finditer(text):
-        for listed in (re.split(r",\s*[\w ]+[:=]", found[1])[0], found[1].partition(",")[0]):
+        for listed in (re.split(r"[,;\t]\s*[\w ]+[:=]", found[1])[0], found[1].partition(",")[0]):
             for separator in (r"[,;\t|]", r"[\s,;|]"):
                 names = [name.strip(" \"'[]") for name in re.split(separator, listed)]
                 if len(names := list(filter(None, names))) == count:

@@ -110,7 +110,10 @@ def _lengths(
     if durations and not given.end:
         if own := _DURATION_COLUMNS.get(column_key(table.name(durations[0]))):
             unit, manifest = own, replace(manifest, onset_unit=None)
-        return as_samples(table.values[durations[0]], unit, recording, manifest)
+        # A state's windows depend on them, so there a slip is an error.
+        exact = manifest.paradigm == "state"
+        lasting = table.times(durations[0], strict=True) if exact else table.values[durations[0]]
+        return as_samples(lasting, unit, recording, manifest)
     if given.end or manifest.paradigm == "state":
         for end in [table.column(given.end)] if given.end else table.find(_END_COLUMNS):
             lasting = table.times(end, strict=True) - table.times(onset)
@@ -201,6 +204,8 @@ def label_column(table: Table, manifest: Manifest) -> list[str]:
     if manifest.event_table.label:
         return table.strings(table.column(manifest.event_table.label))
     columns = table.find(LABEL_COLUMNS)
+    if manifest.paradigm == "state":
+        columns += table.find(["state", "task", "phase", "block"])
     lone = len(table.values) == 1 and not table.find(_ONSET_COLUMNS)
     if table.header is None or (lone and not columns):
         columns = [len(table.values) - 1]

@@ -101,7 +101,7 @@ def _name_by_shape(table: Table, manifest: Manifest) -> None:
             name, timed = "time", column
         elif counts_up(values):
             name = "counter"
-        elif table.is_wordy(column) or holds_steps(values):
+        elif table.is_wordy(column) or holds_steps(values) or np.isnan(values).all():
             name = "marker" if (np.nan_to_num(values) == 0).mean() > 0.5 else "other"
         else:
             n_signals += 1

@@ -161,13 +161,16 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
     units = None
     if header and len(body) > 1 and is_units_above(body[0][1], [row for _, row in body[1:]]):
         units, start, body = body[0][1], body[1][0], body[1:]
+    while len(body) > 2 and is_footer(body[0][1], body[1][1]):  # a title below the header
+        start, body = body[1][0], body[1:]
     while len(body) > 2 and is_footer(body[-1][1], body[0][1]):
         filled = filled[: filled.index(body.pop()[0])]
     usual = Counter(len(row) for _, row in body).most_common(1)[0][0] if body else 0
     title = "\n".join(lines[: start - 1])
-    if header is None or is_settings(header) or stated_names(delimiter.join(header), usual):
+    used = max((i + 1 for _, row in body for i, cell in enumerate(row) if cell), default=0)
+    if header is None or is_settings(header) or stated_names(delimiter.join(header), used):
         fitting = header if header and len(header) == usual else None
-        header = stated_names(title, usual) or fitting
+        header = stated_names(title, usual) or stated_names(title, used) or fitting
     if header is None:  # NumPy and MNE write the header as a comment.
         above = COMMENT.sub("", lines[start - 2], count=1) if start > 1 else ""
         names = next(split_rows([above], [1], delimiter))[1] if above.strip() else []
