@@ -47,7 +47,7 @@ Reader = Callable[[Plan], Reading]
 def _forehead(plan: Plan) -> Reading:
     channels = named(plan.collection.context.ch_names, FOREHEAD)
     if not channels:
-        raise NotRunError("no electrode lies on the forehead (Fp, AF, F7 or F8)")
+        raise NotRunError("there is no forehead electrode such as Fp1 or F7")
     return Reading(view_of(plan, View(channels=channels)), " ".join(channels))
 
 

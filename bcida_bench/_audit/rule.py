@@ -13,8 +13,10 @@ from bcida_bench._engine.splits import is_sorted
 from bcida_bench._runs.record import DOMAIN_KEYS
 from bcida_bench._stats.chance import guessing
 from bcida_bench._stats.distributions import NORMAL, student_quantile
-from bcida_bench._stats.inference import ALPHA
 
+#: How often luck may flag anything in a study. Of one study in twenty, that leaves as much again
+#: for brain signal that reaches a control.
+LUCK = 0.025
 #: Brain signal spreads over the whole head, so a control must also have this share of the
 #: baseline's lead over chance.
 NEAR = 0.5
@@ -55,12 +57,12 @@ class Guess:
         )
 
     def limit(self, scores: pd.Series, n_tests: int) -> float:
-        """The mean score that luck passes, in any of these tests, in one study in twenty at most.
+        """The mean score that luck passes, in any of these tests, in a share ``LUCK`` of studies.
 
         Where classes come in blocks, one drift can make a whole recording right or wrong, so a
         control must also stand out from the spread of its subjects' ``scores``.
         """
-        quantile = 1 - ALPHA / n_tests
+        quantile = 1 - LUCK / n_tests
         margin = NORMAL.inv_cdf(quantile) * np.sqrt(SHARED_LUCK * self.variance)
         if self.in_blocks and len(scores) > 1:
             error = scores.std() * np.sqrt(SHARED_LUCK / len(scores))

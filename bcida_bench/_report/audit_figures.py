@@ -1,7 +1,6 @@
 """An audit's figures: the controls beside the methods, and the map of scalp by time."""
 
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -85,11 +84,11 @@ def _map(scalp: ScalpMap) -> Figure:
 
 
 def _heads(scalp: ScalpMap, shares: dict[str, np.ndarray], top: float) -> Figure:
-    """A row of heads for each measure, with time running to the right."""
+    """A row of heads for each measure, with the times that each lies between beneath them."""
     from bcida_bench._report.scalp import draw_head
 
     n_heads = max(len(scalp["edges"]) - 1, 1)
-    size = min((WIDTH - 0.1) / n_heads, 1.4)
+    size = min((WIDTH - 0.36) / n_heads, 1.4)
     pitch, below = size + 0.2, 0.68
     height = 0.1 + len(shares) * pitch + below
     figure, left = canvas.blank(height), (WIDTH - n_heads * size) / 2
@@ -101,9 +100,11 @@ def _heads(scalp: ScalpMap, shares: dict[str, np.ndarray], top: float) -> Figure
             image = draw_head(
                 figure.add_axes(box), values[:, column], scalp["ch_names"], (0, top), _COLOURS
             )
-    for column, (start, stop) in enumerate(pairwise(scalp["edges"])):
-        place = (left + (column + 0.5) * size) / WIDTH, (below - 0.1) / height
-        figure.text(*place, f"{start:g}–{stop:g} s", ha="center", size=6 if n_heads < 7 else 4.6)
+    for column, edge in enumerate(scalp["edges"]):
+        place = (left + column * size) / WIDTH, (below - 0.12) / height
+        figure.text(
+            *place, f"{edge:g} s" if column == n_heads else f"{edge:g}", ha="center", size=7
+        )
     bar = figure.add_axes((0.25, 0.36 / height, 0.5, 0.07 / height))
     label = "Variance explained (%)"
     figure.colorbar(image, cax=bar, orientation="horizontal", label=label).outline.set_visible(
