@@ -52,6 +52,7 @@ def test_a_run_folder_keeps_its_conditions_and_draws():
     assert summary.gain.item() == pytest.approx(-0.153, abs=0.001)
 
 
+@pytest.mark.slow
 @each_format
 def test_its_report_can_be_rebuilt_and_it_can_be_submitted(cli, tmp_path, kept, method):
     folder = shutil.copytree(kept / "run", tmp_path / "run")
@@ -64,6 +65,7 @@ def test_its_report_can_be_rebuilt_and_it_can_be_submitted(cli, tmp_path, kept, 
     assert json.loads(new.read_text())["predictions"] == json.loads(old.read_text())["predictions"]
 
 
+@pytest.mark.slow
 @each_format
 def test_a_submission_verifies_against_its_suite_and_goes_on_the_site(cli, tmp_path, kept, method):
     where = [kept / "board", "--suite", kept / "tiny.toml", "--jobs", 0]

@@ -7,6 +7,8 @@ import pytest
 
 from fresh_install import install
 
+pytestmark = pytest.mark.slow
+
 OPTIONAL = ("torch", "skorch", "braindecode", "dask", "distributed")
 
 

@@ -51,9 +51,3 @@ class BoardKey(NamedTuple):
 
     def __str__(self) -> str:
         return self.label()
-
-    @property
-    def protocol(self) -> Any:
-        from bcida_bench._contract.protocol import Protocol
-
-        return Protocol(*self[1:])

@@ -12,8 +12,6 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, cast
 
-import pandas as pd
-
 from bcida_bench._cache.entries import write_atomically
 from bcida_bench._contract.errors import InputError, count
 from bcida_bench._contract.schema import check_shape
@@ -191,13 +189,3 @@ def _migrate(run: dict[str, Any]) -> None:
 
 def _holds(path: Path, contents: bytes) -> bool:
     return path.is_file() and path.stat().st_size == len(contents) and path.read_bytes() == contents
-
-
-def encode_run(run: RunRecord, tables: list[pd.DataFrame]) -> dict[str, bytes]:
-    run = cast(RunRecord, added_in_format_3() | run)
-    return run_files(RunTables(scores=tables[0], predictions=tables[1], labels=tables[2], run=run))
-
-
-def read_run(folder: Path) -> tuple[RunRecord, list[pd.DataFrame]]:
-    tables = open_run(folder)
-    return tables.run, [tables.scores, tables.predictions, tables.labels]

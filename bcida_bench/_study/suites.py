@@ -34,10 +34,6 @@ class Setup:
         return self.design.boards
 
     @property
-    def protocols(self) -> list[Any]:
-        return [board.protocol for board in self.boards]
-
-    @property
     def dataset_names(self) -> list[str]:
         return [self.settings["dataset"], *listed(self.settings.get("source_dataset"))]
 

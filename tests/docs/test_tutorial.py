@@ -16,6 +16,7 @@ def parts(line):
     return NUMBER.sub("", line).split(), [float(number) for number in NUMBER.findall(line)]
 
 
+@pytest.mark.slow
 def test_its_commands_print_what_it_shows(cli, real_data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("BCIDA_DATA_DIR", str(real_data))

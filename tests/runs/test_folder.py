@@ -16,6 +16,7 @@ from synthetic import dataset_of, make_trials, run, synthetic_dataset, write_fol
 KEYS = "dataset evaluation access calibration method subject session task seed".split()  # noqa: SIM905
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_documented_files_and_scores_follow_from_predictions(cli, tmp_path):
     data = write_folder(tmp_path / "data", effect=1.1)
     options = ["--evaluation=cross-subject", "--calibration=0,2", "--seed=0,1", "--jobs=0"]

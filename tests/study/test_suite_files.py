@@ -174,6 +174,7 @@ def shared_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("BCIDA_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "suite-cache"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OFFLINE)
 def test_the_offline_suites_pin_their_data(name, request, monkeypatch, shared_cache):
     suite = load_suite(name)
@@ -185,6 +186,7 @@ def test_the_offline_suites_pin_their_data(name, request, monkeypatch, shared_ca
     assert {board["simulated"] for board in boards} == {suite.simulated}
 
 
+@pytest.mark.slow
 def test_every_committed_submission_recomputes(cli, real_data, shared_cache):
     folder = Path(__file__).parents[2] / "leaderboard"
     files = [path for name in OFFLINE for path in folder.glob(f"submissions/{name}/*")]
