@@ -1,4 +1,4 @@
-"""Time and peak memory of a whole process and all its children."""
+"""Wall time, processor time and peak memory of a whole process and all its children."""
 
 import contextlib
 import os
@@ -21,21 +21,29 @@ class Cost:
     megabytes: float
     #: The seconds until it first printed a result.
     first_output: float = 0.0
+    #: Processor seconds, which other programs on the machine change far less. Windows gives 0.
+    processor: float = 0.0
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+        return (
+            f"{self.seconds:.1f} s ({self.processor:.1f} s of processor), {self.megabytes:.0f} MB"
+        )
 
 
 def mean_cost(costs: Sequence[Cost]) -> Cost:
-    """The mean time and the highest peak."""
-    return Cost(fmean(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+    """The mean times and the highest peak."""
+    return Cost(
+        fmean(cost.seconds for cost in costs),
+        max(cost.megabytes for cost in costs),
+        processor=fmean(cost.processor for cost in costs),
+    )
 
 
 def measure(command: Sequence[object], environment: Mapping[str, str] | None = None) -> Cost:
     peak, interval = 0, 0.05
     first_output = 0.0
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        started = time.perf_counter()
+        started, used = time.perf_counter(), _children_processor()
         process = subprocess.Popen(
             [*map(str, command)],
             stdout=output,
@@ -52,7 +60,13 @@ def measure(command: Sequence[object], environment: Mapping[str, str] | None = N
         if process.returncode:
             errors.seek(0)
             raise SystemExit(f"{command} failed:\n{errors.read().decode()[-3000:]}")
-    return Cost(seconds, peak / 1e6, first_output or seconds)
+    return Cost(seconds, peak / 1e6, first_output or seconds, _children_processor() - used)
+
+
+def _children_processor() -> float:
+    """The seconds of all processes that have ended below this one."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def _exited(process: subprocess.Popen[bytes], seconds: float) -> bool:

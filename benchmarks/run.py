@@ -2,11 +2,14 @@
 
     python benchmarks/run.py [CASE...]
 
+Every other benchmark in this folder is a case too, under its file's name.
 Use a quiet machine. The exit status is 1 if the two tools' scores disagree; a missed target is
 marked, but depends too much on the machine to be an error.
 """
 
 import argparse
+import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
@@ -76,6 +79,8 @@ def race(name: str, data: Path, scratch: Path) -> bool:
     )
     speed, again = moabb.seconds / cold.seconds, moabb.seconds / warm.seconds
     report("faster with an empty cache", speed, "10", speed >= 10)
+    if cold.processor:
+        report("less processor time with an empty cache", moabb.processor / cold.processor)
     report("faster when run again, into another folder", again, "50", again >= 50)
     memory = moabb.megabytes / cold.megabytes
     report("less peak memory", memory, "3" if name == "64-channels" else "", memory >= 3)
@@ -153,6 +158,17 @@ def start_up(data: Path, scratch: Path) -> bool:
     return True
 
 
+def script(path: Path, data: Path, scratch: Path) -> bool:
+    """A benchmark that is a program of its own. It says itself what its data are."""
+    variables = {**os.environ, "BCIDA_CACHE_DIR": str(scratch / "cache")}
+    return subprocess.run([sys.executable, path], env=variables, check=False).returncode == 0
+
+
+SCRIPTS = {
+    path.stem.replace("_", "-"): path
+    for path in sorted(Path(__file__).parent.glob("*.py"))
+    if path.stem not in ("run", "plain_moabb") and "__main__" in path.read_text("utf-8")
+}
 CASES: dict[str, Callable[[Path, Path], bool]] = {
     "start-up": start_up,
     **{name: partial(race, name) for name in WORKLOADS},
@@ -161,6 +177,7 @@ CASES: dict[str, Callable[[Path, Path], bool]] = {
     "scaling": scaling,
     "p300-tenth": partial(p300, 10),
     "p300-full": partial(p300, 1),
+    **{name: partial(script, path) for name, path in SCRIPTS.items()},
 }
 
 
@@ -173,10 +190,8 @@ def main() -> int:
         parser.error(f"unknown case {', '.join(stray)}; choose from {', '.join(CASES)}")
     agreed = []
     for name in arguments.cases or CASES:
-        print(
-            name + ("" if name in ("start-up", "bci-iv-2b", "edit-loop") else " (simulated)"),
-            flush=True,
-        )
+        is_simulated = name not in ("start-up", "bci-iv-2b", "edit-loop", *SCRIPTS)
+        print(f"{name} (simulated)" if is_simulated else name, flush=True)
         with tempfile.TemporaryDirectory() as scratch:
             agreed.append(CASES[name](arguments.data or Path(scratch), Path(scratch)))
     return 0 if all(agreed) else 1
