@@ -25,6 +25,8 @@ def note(panels: list[Panel]) -> str:
     first, shown = panels[0], chosen(panels)
     is_shared = all(panel.caption == first.caption for panel in shown)
     parts = [first.caption if is_shared else f"For {first.fold}: {first.caption}"]
+    if first.side and not is_shared:
+        parts = [f"{panel.side.capitalize()}: {panel.caption}" for panel in shown[:2]]
     if first.kind == "curves":
         lines = "A line is a fold, and a bold one their mean as far as they all go."
         parts.append(lines if panels[1:] else f"Of {first.fold}.")
@@ -74,25 +76,28 @@ def _curves(panels: list[Panel]) -> Figure:
 def _clouds(panels: list[Panel]) -> Figure:
     labels, across = _labels(panels), min(len(panels), 2)
     pitch, foot = (WIDTH - 0.3) / across, canvas.key_height(labels) + 0.22
-    tall = min(pitch, 2.2)
-    height = -(-len(panels) // across) * (tall + 0.1) + foot + 0.12
+    tall, head = min(pitch, 2.2), 0.32 if panels[0].side else 0.12
+    height = -(-len(panels) // across) * (tall + 0.1) + foot + head
     figure = canvas.blank(height)
     styles = {
         label: canvas.series_style(i) | {"ls": "", "mew": 0} for i, label in enumerate(labels)
     }
     for i, panel in enumerate(panels):
-        x, y = 0.26 + pitch * (i % across), height - 0.12 - (tall + 0.1) * (i // across + 1)
+        x, y = 0.26 + pitch * (i % across), height - head - (tall + 0.1) * (i // across + 1)
         box = (x / WIDTH, y / height, (pitch - 0.1) / WIDTH, (tall - 0.08) / height)
         axes = figure.add_axes(box, xticks=[], yticks=[])
-        title = f"{panel.side}: {panel.fold}" if panel.side else panel.fold
-        axes.text(0, 1.02, canvas.shorten(title, 30), transform=axes.transAxes, **_FOLD)
+        if not (panel.side and i % across):  # a pair has one fold, whose name runs over both
+            fold = canvas.shorten(panel.fold, 52 if panel.side else 26)
+            axes.text(0, 1.02, fold, transform=axes.transAxes, **_FOLD)
+        if panel.side and i < across:
+            axes.set_title(f"{panel.side.capitalize()} adaptation", pad=12)
         many = sum(map(len, panel.series.values())) > 600
         for label in (label for label in labels if label in panel.series):
             axes.plot(*panel.series[label].T, ms=2.6, alpha=0.65, rasterized=many, **styles[label])
     middle = {"ha": "center", "va": "center"}
     figure.text(0.53, (foot - 0.11) / height, canvas.shorten(panels[0].xlabel, 44), **middle)
     turned = middle | {"rotation": 90, "rotation_mode": "anchor"}
-    figure.text(0.035, (1 + foot / height) / 2, canvas.shorten(panels[0].ylabel, 24), **turned)
+    figure.text(0.035, (1 + foot / height) / 2, canvas.shorten(panels[0].ylabel, 28), **turned)
     canvas.key(axes, [Line2D([], [], **style) for style in styles.values()], labels)
     return figure
 

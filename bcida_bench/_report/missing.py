@@ -153,9 +153,9 @@ def uneven_seeds(boards: Sequence[Board]) -> list[str]:
     texts = []
     for board in boards:
         for method, twin in board.table.loc[board.scores.index, "twin"].items():
-            if twin not in board.scores.index or board.seeds(method) == board.seeds(twin):
+            if twin not in board.scores.index or board.seeds[method] == board.seeds[twin]:
                 continue
-            shared = [str(seed) for seed in board.seeds(method) if seed in board.seeds(twin)]
+            shared = [str(seed) for seed in board.seeds[method] if seed in board.seeds[twin]]
             texts.append(
                 f"{method} and its twin {twin} ran with different seeds. Its gain is from those "
                 f"that both have ({', '.join(shared)}), and is not the difference of the scores."

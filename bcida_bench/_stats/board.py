@@ -1,8 +1,10 @@
 """From a run's folds to the analysis of each of its boards."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from bcida_bench._contract.boards import BoardKey
@@ -38,8 +40,10 @@ class Board(Comparison):
     domains: pd.DataFrame
     by_seed: pd.DataFrame
 
-    def seeds(self, method: str) -> list[int]:
-        return self.by_seed.loc[method].index.tolist()
+    @cached_property
+    def seeds(self) -> dict[str, list[int]]:
+        """Those of each ranked method."""
+        return _seeds(self.by_seed)
 
 
 def by_board(frame: pd.DataFrame, records: list[BoardRecord]) -> list[pd.DataFrame]:
@@ -85,7 +89,7 @@ def _analyse(record: BoardRecord, folds: pd.DataFrame, run: RunRecord) -> Board:
     table = table.join(found.table.drop(columns=["twin", "requested"]))
     table = table.loc[[*found.scores.index, *table.index.difference(ranked, sort=False)]]
     return Board(
-        **vars(found) | {"table": table},
+        **{each.name: getattr(found, each.name) for each in fields(found)} | {"table": table},
         record=record,
         folds=folds,
         domains=domains,
@@ -107,6 +111,13 @@ def _roles(key: BoardKey, run: RunRecord) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def _seeds(by_seed: pd.DataFrame) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for method, seed in by_seed.index:
+        found.setdefault(method, []).append(seed)
+    return found
+
+
 def _paired(
     scores: pd.DataFrame, by_seed: pd.DataFrame, others: Mapping[str, str | None]
 ) -> pd.DataFrame:
@@ -115,13 +126,16 @@ def _paired(
     Merged runs can give them different seeds. A seed that only one of them had would put its luck
     into the gain; with no seed in common there is no gain.
     """
-    rows = {}
+    seeds, rows = _seeds(by_seed), {}
+    values = dict(zip(by_seed.index, by_seed[scores.columns].to_numpy(), strict=True))
     for method in scores.index:
         other = others.get(method)
-        if other != method and other in scores.index:
-            gain = (by_seed.loc[method] - by_seed.loc[other]).mean()
-            if gain.notna().all():
-                rows[method] = gain[scores.columns].to_numpy()
+        if other is None or other == method or other not in seeds:
+            continue
+        if shared := [seed for seed in seeds[method] if seed in seeds[other]]:
+            gains = np.ma.masked_invalid([values[method, s] - values[other, s] for s in shared])
+            if gains.count(axis=0).all():
+                rows[method] = gains.mean(axis=0).filled()
     return pd.DataFrame(list(rows.values()), list(rows), scores.columns, dtype=float)
 
 

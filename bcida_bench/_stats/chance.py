@@ -70,9 +70,10 @@ def chance(board: Board, labels: pd.DataFrame) -> Chance | None:
 def _inversions(board: Board, counts: pd.DataFrame) -> list[Inversion]:
     """Judged by a metric that ignores the sizes of classes, whichever ranks the board."""
     metric = "roc_auc" if board.metric == "roc_auc" else "balanced_accuracy"
-    folds = board.folds[board.folds["method"].isin(board.scores.index)]
-    scores = folds.groupby([*DOMAIN_KEYS, "method"])[metric].mean().unstack("method")
-    scores, domains = scores.loc[counts.index].astype(float), guessing(counts, metric)
+    scores, domains = board.domains, guessing(counts, metric)
+    if metric != board.metric:
+        scores = board.folds.groupby([*DOMAIN_KEYS, "method"])[metric].mean().unstack("method")
+        scores = scores.loc[counts.index, board.domains.columns].astype(float)
     n_domains = domains.groupby("subject").size()
     found: dict[str, Inversion] = {}
     for (subject, session, _), method, score in _far_below(scores, domains, metric):
@@ -129,8 +130,8 @@ def guessing(counts: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 def _by_subject(domains: pd.DataFrame) -> pd.DataFrame:
     grouped = domains.groupby("subject")
-    subjects = grouped.agg({"level": "mean", "variance": "mean", "trials": "sum"})
-    return subjects.assign(variance=subjects["variance"] / grouped.size())
+    sums, n = grouped.sum(), grouped.size()
+    return sums.assign(level=sums["level"] / n, variance=sums["variance"] / n**2)
 
 
 def _quantile(guess: pd.DataFrame, q: float, metric: str) -> pd.Series:

@@ -6,6 +6,7 @@ A run's report and the leaderboard both call ``judge_board``, and work out nothi
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -74,12 +75,12 @@ class Comparison:
         evaluation = EVALUATIONS.get(self.key.evaluation)  # a submission may name any
         return evaluation is not None and evaluation.splits_target
 
-    @property
+    @cached_property
     def gains(self) -> pd.DataFrame:
         """Each subject's gain over the twin, for the methods that have one."""
         return gains_over(self.differences, TWIN)
 
-    @property
+    @cached_property
     def over_alignment(self) -> pd.DataFrame:
         """The rows of ``table`` that are compared with ``reference``, the best first."""
         return self.table[self.table["gain_over_alignment"].notna()]

@@ -95,8 +95,8 @@ def contrasts(differences: np.ndarray) -> Contrasts:
 def _tested(differences: np.ndarray, has: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, ...]:
     """The ends of each row's interval, and its p-value. An absent subject's difference is zero."""
     n = has.sum(axis=1)
-    p, critical = _step_down(differences, n)
-    found = p < ALPHA
+    p, steps, null = _step_down(differences, n)
+    found, critical = p < ALPHA, _critical(p, steps, null, n)
     error = np.std(differences, axis=1, ddof=1, where=has) / np.sqrt(n)
     # No narrower than Student's interval, as far as that agrees with the test.
     student = np.array([student_quantile(1 - ALPHA / 2, int(size) - 1) for size in n])
@@ -107,8 +107,15 @@ def _tested(differences: np.ndarray, has: np.ndarray, mean: np.ndarray) -> tuple
     return np.where(found, low, low.clip(max=0)), np.where(found, high, high.clip(min=0)), p
 
 
-def _step_down(differences: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's corrected p-value, and the critical t of the step at which it was decided."""
+def p_values(differences: np.ndarray) -> np.ndarray:
+    """Those of ``contrasts``, for rows that all have enough subjects."""
+    has = ~np.isnan(differences)
+    present = np.where(np.abs(differences) > TOLERANCE, differences, 0.0)[:, has.any(axis=0)]
+    return _step_down(present, has.sum(axis=1))[0] if len(has) else np.empty(0)
+
+
+def _step_down(differences: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each row's corrected p-value, and its step; and each step's largest evidence by flip."""
     unit = _unit(differences)
     observed = _evidence((np.abs(unit.sum(axis=1)) - TOLERANCE).clip(min=0), n)
     order = np.argsort(-observed, kind="stable")
@@ -116,13 +123,16 @@ def _step_down(differences: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, np.n
     for step in range(len(n) - 2, -1, -1):
         np.maximum(null[step], null[step + 1], out=null[step])
     p = np.maximum.accumulate(np.mean(null >= observed[order, None], axis=1))
-
-    n_found, place = int(np.sum(p < ALPHA)), -int(np.ceil(ALPHA * null.shape[1]))
     steps = np.argsort(order)
+    return p[steps], steps, null
+
+
+def _critical(p: np.ndarray, steps: np.ndarray, null: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """The t that each row had to pass, at the step at which it was decided."""
+    n_found, place = int(np.sum(p < ALPHA)), -int(np.ceil(ALPHA * null.shape[1]))
     needed = np.partition(null[: n_found + 1], place, axis=1)[np.minimum(steps, n_found), place]
     with np.errstate(over="ignore"):
-        critical = np.sqrt((n - 1) * np.expm1(needed / _weight(n)))
-    return p[steps], critical.clip(max=1 / TOLERANCE)
+        return np.sqrt((n - 1) * np.expm1(needed / _weight(n))).clip(max=1 / TOLERANCE)
 
 
 def _evidence(sums: np.ndarray, n: np.ndarray) -> np.ndarray:

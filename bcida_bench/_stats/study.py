@@ -79,7 +79,7 @@ def judge_study(boards: Sequence[Comparison], combinations: Sequence[Combination
 
     tests = [(scope, over, method) for scope, part in parts.items() for over, method in part.index]
     differences = pd.concat(parts.values(), ignore_index=True).to_numpy(dtype=float)
-    asked = {method for board in judged for method in board.table.query("requested").index}
+    asked = {method for board in judged for method in board.table.index[board.table["requested"]]}
     questions = np.array([_CONTROL if o == TWIN and m not in asked else o for _, o, m in tests])
     own = [scope.table.at[method, _P_COLUMNS[over]] for scope, over, method in tests]
     rows = {test: row for row, test in enumerate(tests)}
@@ -90,9 +90,9 @@ def corrected(differences: np.ndarray, questions: np.ndarray) -> np.ndarray:
     """Each row's p-value within its question, or that of any effect at all if that is larger."""
     p_values = np.empty(len(questions))
     for question in set(questions):
-        p_values[questions == question] = inference.contrasts(differences[questions == question]).p
+        p_values[questions == question] = inference.p_values(differences[questions == question])
     is_main = questions == TWIN
-    sides = [p_values[is_main], inference.contrasts(differences[~is_main]).p]
+    sides = [p_values[is_main], inference.p_values(differences[~is_main])]
     any_effect = min(
         p.min() / _share(questions, side.argmax())
         for p, side in zip(sides, (is_main, ~is_main), strict=True)

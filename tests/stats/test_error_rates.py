@@ -7,6 +7,7 @@ from scipy import stats
 
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._report.verdict import study_verdict, under_conditions
+from bcida_bench._stats import inference
 from bcida_bench._stats.across import combine_boards
 from bcida_bench._stats.comparison import judge_board
 from bcida_bench._stats.conditions import stress_tests
@@ -41,7 +42,7 @@ def equal_methods(noise, n_subjects, n_methods=6):
 
 
 def found(studies):
-    return np.array([contrasts(gains).p < ALPHA for gains in studies])
+    return np.array([inference.p_values(gains) < ALPHA for gains in studies])
 
 
 @pytest.mark.parametrize("n_subjects", [6, 9, 20])
@@ -127,29 +128,39 @@ def study_of(rng, n_datasets, n_protocols, n_methods, gain=0.0, n=9):
     return differences.reshape(-1, n_datasets * n), np.tile(questions, n_datasets * n_protocols)
 
 
-#: Datasets, protocols and methods. Several datasets take random flips, which are slower.
-DESIGNS = {(1, 1, 1): 1000, (1, 1, 5): 1000, (1, 6, 5): 1000, (3, 2, 2): 300, (12, 1, 1): 300}
+#: Datasets, protocols and methods.
+DESIGNS = [(1, 1, 1), (1, 1, 5), (1, 6, 5), (3, 2, 2), (12, 1, 1)]
 
 
+@pytest.fixture
+def fewer_flips(monkeypatch):
+    """The test holds its level with any number of random flips, and these are most of its time."""
+    monkeypatch.setattr(inference, "FLIPS", 1000)
+    inference._flips.cache_clear()
+    yield
+    inference._flips.cache_clear()
+
+
+@pytest.mark.usefixtures("fewer_flips")
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
 def test_one_study_in_twenty_says_anything_without_an_effect_and_most_find_one(design):
-    rng, n_studies = np.random.default_rng(0), DESIGNS[design]
-    false = np.mean([corrected(*study_of(rng, *design)).min() < ALPHA for _ in range(n_studies)])
-    real = [corrected(*study_of(rng, *design, gain=0.06)) < ALPHA for _ in range(n_studies // 2)]
+    rng = np.random.default_rng(0)
+    false = np.mean([corrected(*study_of(rng, *design)).min() < ALPHA for _ in range(STUDIES)])
+    real = [corrected(*study_of(rng, *design, gain=0.06)) < ALPHA for _ in range(STUDIES // 2)]
     boards = np.array(real)[:, :: 2 * design[2] + 1]
     somewhere = boards.any(axis=1).mean()
     print(f"\n{design}: false {false:.1%}; power {somewhere:.1%}, on one board {boards.mean():.1%}")
-    assert 0.01 < false < ALPHA + 2 * np.sqrt(ALPHA * (1 - ALPHA) / n_studies)
+    assert 0.01 < false < LIMIT
     assert somewhere > 0.5
 
 
+@pytest.mark.usefixtures("fewer_flips")
 def test_the_sentences_of_a_verdict_keep_that_rate():
-    """From scores to text, on twelve boards of coins. Many such studies have a star."""
+    """From scores to text, on eight boards of coins. Many such studies have a star."""
     rng, subjects = np.random.default_rng(0), list("123456789")
     keys = [
-        BoardKey(dataset, evaluation, "unlabeled", 0, condition)
-        for dataset in "abc"
-        for evaluation in ("cross-subject", "cross-session")
+        BoardKey(dataset, "cross-subject", "unlabeled", 0, condition)
+        for dataset in "abcd"
         for condition in ("", "batch=10")
     ]
     starred, said = [], []

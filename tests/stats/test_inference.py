@@ -7,13 +7,10 @@ from scipy import stats
 
 from bcida_bench._stats import inference
 from bcida_bench._stats.distributions import binomial_quantile, student_quantile
+from bcida_bench._stats.inference import p_values
 
 PLAIN = np.array([0.60, 0.55, 0.70, 0.62, 0.58, 0.75, 0.66, 0.52])
 GAIN = np.array([0.08, 0.05, 0.10, -0.02, 0.07, 0.06, 0.09, 0.00])
-
-
-def p_values(differences):
-    return inference.contrasts(differences).p
 
 
 def test_the_interval_is_scipys_bootstrap_at_the_raised_level():

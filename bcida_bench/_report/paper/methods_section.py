@@ -212,7 +212,7 @@ def _seeds(run: RunRecord, boards: list[Board]) -> str:
     seeds = every([str(seed) for seed in run["seeds"]])
     if len(run["seeds"]) == 1:
         return f"Each decoder ran once, with seed {seeds}."
-    if all(b.seeds(method) == sorted(run["seeds"]) for b in boards for method in b.scores.index):
+    if all(b.seeds[method] == sorted(run["seeds"]) for b in boards for method in b.scores.index):
         return f"Each decoder ran with the {len(run['seeds'])} seeds {seeds}."
     return (
         f"Decoders ran with some of the seeds {seeds}; a gain is from those that its pair shares."
