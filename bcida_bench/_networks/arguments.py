@@ -83,6 +83,12 @@ def constructor_parameters(module: Any) -> dict[str, inspect.Parameter]:
     return found
 
 
+def takes_other_keywords(module: Any) -> bool:
+    """Whether it is a function with ``**kwargs``. A class passes those on to a known parent."""
+    is_function = not isinstance(module, type) and not is_network(module)
+    return is_function and any(p.kind is p.VAR_KEYWORD for p in _parameters(module))
+
+
 def forward_parameters(module: Any) -> dict[str, inspect.Parameter]:
     """What the ``forward`` of a module, or of its class, takes after the trials."""
     kind = module if isinstance(module, type) else type(module)

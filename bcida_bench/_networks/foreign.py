@@ -20,6 +20,7 @@ from bcida_bench._networks.arguments import (
     forward_parameters,
     left_open,
     size_names,
+    takes_other_keywords,
 )
 from bcida_bench._networks.classifier import NetworkClassifier, Shape
 from bcida_bench._networks.habits import Statements
@@ -158,9 +159,10 @@ def parameter_names(module: Any) -> list[str]:
 def classifier_for(module: Any, params: Mapping[str, Any]) -> ModuleClassifier:
     """A parameter is the module's if its constructor or ``forward`` names it, or else ours."""
     own, of_forward = constructor_parameters(module), forward_parameters(module)
-    for name in params.keys() - {*parameter_names(module)}:
-        raise unknown("parameter", name, parameter_names(module))
-    arguments = {name: value for name, value in params.items() if name in own}
+    others = sorted(params.keys() - {*parameter_names(module)})
+    if others and not takes_other_keywords(module):
+        raise unknown("parameter", others[0], parameter_names(module))
+    arguments = {name: value for name, value in params.items() if name in (*own, *others)}
     missing = left_open(own, {*arguments, *size_names(module, arguments)})
     if missing and not params.get("from_pretrained"):
         raise InputError(

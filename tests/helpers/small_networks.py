@@ -38,6 +38,8 @@ def outcome(item, source, target, access="none", seed=0, **extras):
     X, y = target
     extras |= {"X_target_unlabeled": X} if access == "unlabeled" else {}
     model = fitted(item, source, access, seed, **extras)
+    if access == "source-free":
+        model.adapt(X)
     if access in ("online", "feedback"):
         return predict_stream(model, X, CLASSES, True, y if access == "feedback" else None)
     return predict(model, X, CLASSES)

@@ -56,7 +56,7 @@ SAME_AS_PLAIN = {
     "(trials, 1, channels, times)": lambda f, x: f(only_in(x, 4, 1)),
     "(trials, channels, 1, times)": lambda f, x: f(only_in(x, 4, 2)),
     "(trials, channels, times, 1)": lambda f, x: f(only_in(x, 4, 3)),
-    "layout=BTC": lambda f, x: f(x.mT),
+    "layout=BTC": lambda f, x: f(x.permute(0, 2, 1)),
     "returns probabilities": lambda f, x: f(x).softmax(1),
     "returns log-probabilities": lambda f, x: f(x).log_softmax(1),
     "returns a sigmoid": lambda f, x: f(x).sigmoid(),
@@ -252,6 +252,16 @@ def test_a_name_that_may_mean_something_else_keeps_a_default_that_works():
             super().__init__(*layers)
 
     assert trained(Net, epochs=1)[0].network_.module[0].weight.shape == (7, 4, 64 // 16)
+
+
+def with_defaults(Chans=22, nb_classes=4, **options):
+    return nn.Sequential(Plain(Chans, nb_classes), nn.Dropout(options["p"]))
+
+
+def test_a_function_whose_sizes_have_defaults_gets_those_of_the_data():
+    model, told = trained(with_defaults, p=0.1)
+    assert np.mean(model.predict(X) == Y) > 0.9 and model.network_.module[1].p == 0.1
+    assert "same" not in " ".join(told)
 
 
 ONE_INSTANCE = Plain(4, 2)

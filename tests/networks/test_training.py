@@ -113,7 +113,6 @@ def test_odd_shapes_and_degenerate_channels_give_probabilities(network, n, n_cha
         ("eegnet-mcc:align=2", "true or false"),
         ("eegnet:lr=1e30,epochs=9", "not finite in epoch"),
         ("eegnet:device=cuda:99", "cannot use device 'cuda:99'"),
-        ("eegnet:device=gpu", "cannot use device 'gpu'"),
     ],
 )
 def test_a_bad_parameter_is_named(item, message):

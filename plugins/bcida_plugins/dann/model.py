@@ -82,18 +82,23 @@ class DANN(ShallowNet):
 
     If the source is one subject, its sessions and tasks take the place of subjects. Unlabelled
     target trials are one more domain. With one domain in all, there is no discriminator.
+    It also has the parameters of ``ShallowNet``.
 
     Parameters
     ----------
-    lr, reconstruction_lr, discriminator_lr : the peak rates of the three optimisers (3.6). They are
-        in the authors' proportions, and ten times as high for a schedule that is much shorter.
-    reversal : multiplies the compressor's step against the discriminator. With 0 there is none.
-    reconstruction : multiplies ``reconstruction_lr``. With 0 that loss is left out.
-    compressor_filters : the channels between the compressor's two convolutions.
-    code_channels : the most channels of the code; it never has more than the trial.
-    discriminator_filters : as ``filters``, for the discriminator.
-
-    The other parameters are those of ``ShallowNet``.
+    lr, reconstruction_lr, discriminator_lr : float
+        The peak rates of the three optimisers (3.6). They are in the authors' proportions, and ten
+        times as high for a schedule that is much shorter.
+    reversal : float
+        Multiplies the compressor's step against the discriminator. With 0 there is none.
+    reconstruction : float
+        Multiplies ``reconstruction_lr``. With 0 that loss is left out.
+    compressor_filters : int
+        The channels between the compressor's two convolutions.
+    code_channels : int
+        The most channels of the code; it never has more than the trial.
+    discriminator_filters : int
+        As ``filters``, for the discriminator.
     """
 
     lr: float | None = 1e-2

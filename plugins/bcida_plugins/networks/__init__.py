@@ -12,6 +12,8 @@ _step = partial(StepSpec, acts_on="network", requires={"torch": INSTALL})
 # SKADA's losses import skorch.
 _loss = partial(_step, requires={"torch": INSTALL, "skorch": INSTALL})
 _LOSSES, _AFTER = "bcida_plugins.networks.losses", "bcida_plugins.networks.after_training"
+_ADVERSARIES = "bcida_plugins.networks.adversaries"
+_ENTROPY = "bcida_plugins.networks.entropy"
 _MCC = "mcc:weight=$confusion,temperature=$temperature"
 
 
@@ -53,7 +55,7 @@ def bcida_steps() -> list[StepSpec]:
         ),
         _loss(
             "adversarial",
-            f"{_LOSSES}:Adversarial",
+            f"{_ADVERSARIES}:Adversarial",
             summary="Features from which a discriminator cannot tell source and target",
             citation="Ganin et al. 2016, arXiv:1505.07818",
         ),
@@ -69,9 +71,41 @@ def bcida_steps() -> list[StepSpec]:
             summary="Features of equal covariance in source and target",
             citation="Sun and Saenko 2016, arXiv:1607.01719",
         ),
+        _loss(
+            "dan",
+            f"{_LOSSES}:MeanDiscrepancy",
+            summary="Features of small maximum mean discrepancy between source and target",
+            citation="Long et al. 2015, arXiv:1502.02791",
+        ),
+        _loss(
+            "cdan",
+            f"{_ADVERSARIES}:ConditionalAdversarial",
+            summary="Features that hide the domain within each predicted class",
+            citation="Long et al. 2018, arXiv:1705.10667",
+        ),
+        _loss(
+            "mdd",
+            f"{_ADVERSARIES}:MarginDisparity",
+            summary="Features on which no second classifier can differ on the target alone",
+            citation="Zhang et al. 2019, arXiv:1904.05801",
+        ),
+        _step(
+            "shot",
+            f"{_ENTROPY}:Shot",
+            summary="Features fitted to the frozen last layer, without the source",
+            access="source-free",
+            citation="Liang et al. 2020, arXiv:2002.08546",
+        ),
+        _step(
+            "t-time",
+            f"{_ENTROPY}:TTime",
+            summary="Information maximisation on the latest trials, after each one",
+            access="online",
+            citation="Li et al. 2024, IEEE Transactions on Biomedical Engineering 71(2)",
+        ),
         _step(
             "tent",
-            f"{_AFTER}:Tent",
+            f"{_ENTROPY}:Tent",
             summary="Entropy minimisation as trials arrive",
             access="online",
             developed_on=["bci-iv-2b"],

@@ -15,14 +15,21 @@ from bcida_plugins.toolbox.validation import check_count, check_number
 _STATISTICS_BATCH, _TUNING_BATCH = 256, 32
 
 
+def take_statistics(network: Network, trials: Tensor) -> None:
+    """Let batch normalisation use the statistics of these trials."""
+    network.set_statistics(trials.tensor_split(-(-len(trials) // _STATISTICS_BATCH)))
+
+
 @dataclass
 class AdaBN:
     """Li et al. 2016: batch normalisation uses the statistics of the target's trials.
 
     Parameters
     ----------
-    prior : in a stream, the number of trials that the source's statistics count for.
-    by_domain : also train on batches of one source domain each, so with its own statistics.
+    prior : float
+        In a stream, the number of trials that the source's statistics count for.
+    by_domain : bool
+        Also train on batches of one source domain each, so with its own statistics.
     """
 
     prior: float = 8.0
@@ -38,15 +45,14 @@ class AdaBN:
 
     def adapt(self, network: Network, target: Target) -> None:
         if target.unlabeled is not None:
-            count = -(-len(target.unlabeled) // _STATISTICS_BATCH)
-            network.set_statistics(target.unlabeled.tensor_split(count))
+            take_statistics(network, target.unlabeled)
 
     def update(self, network: Network, target: Target) -> None:
         network.follow(target.unlabeled, self.prior)
 
 
 @dataclass
-class _Descent:
+class Descent:
     """Keeps one Adam for as long as the target lasts."""
 
     lr: float = 1e-3
@@ -65,41 +71,17 @@ class _Descent:
 
 
 @dataclass
-class Tent(_Descent):
-    """Wang et al. 2021: a step down the entropy of each batch of ``window`` trials.
-
-    It moves the scales and shifts of normalisation layers, or the biases if there are none. A trial
-    is predicted alone, so with batch statistics that follow the stream as in ``AdaBN``.
-    """
-
-    window: int = 8
-    prior: float = 8.0
-
-    def check(self, network: Network) -> None:
-        check_number("lr", self.lr, strict=True)
-        check_number("prior", self.prior, strict=True)
-        check_count("window", self.window, least=2)
-
-    def update(self, network: Network, target: Target) -> None:
-        network.follow(target.unlabeled, self.prior)
-        if target.unlabeled is not None and len(target.unlabeled) % self.window == 0:
-            with network.batch_statistics():
-                logits = network(target.unlabeled[-self.window :])
-            self._descend(network, -(logits.softmax(1) * logits.log_softmax(1)).sum(1).mean())
-
-    def _weights(self, network: Network) -> list[Tensor]:
-        every = super()._weights(network)
-        layers = [layer for layer in network.modules() if "Norm" in type(layer).__name__]
-        theirs = {id(weights) for layer in layers for weights in layer.parameters(recurse=False)}
-        vectors = [weights for weights in every if weights.ndim == 1]
-        return [weights for weights in vectors if id(weights) in theirs] or vectors or every
-
-
-@dataclass
-class FineTune(_Descent):
+class FineTune(Descent):
     """``steps`` of Adam on the calibration trials, and one more for each label of the feedback.
 
     All weights move. Batch statistics stay, as so few trials would estimate them badly.
+
+    Parameters
+    ----------
+    lr : float
+        Adam's learning rate.
+    steps : int
+        The number of steps on the calibration trials.
     """
 
     steps: int = 30

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool2d, conv2d, elu, pad
 
 from bcida_bench.networks import NetworkClassifier, Shape
-from bcida_plugins.networks.layers import Dropout, channels_last, samples
+from bcida_plugins.networks.layers import Dropout, channels_last, limit_norms, samples
 from bcida_plugins.networks.signals import working_rate
 from bcida_plugins.toolbox.validation import check_count, check_number
 
@@ -55,10 +55,9 @@ class EEGNetModule(nn.Module):
         self.read_out = nn.Linear(width * (pooled_times // self.second_pool), n_outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.training:
-            with torch.no_grad():  # the paper's limits on the norms
-                self.spatial.renorm_(2, 0, 1.0)
-                self.read_out.weight.renorm_(2, 0, 0.25)
+        if self.training:  # the paper's limits
+            limit_norms(self.spatial, 1.0)
+            limit_norms(self.read_out.weight, 0.25)
         # Block 1: temporal, then depthwise spatial convolution.
         x = self.dropout(avg_pool2d(elu(self.first_norm(self.convolve(x))), (1, self.first_pool)))
         # Block 2: separable convolution.
@@ -93,13 +92,16 @@ def _weights(rows: int, fan_in: int) -> nn.Parameter:
 class EEGNet(NetworkClassifier):
     """EEGNet on the pooled source trials, as ``signals.downsample`` gives them.
 
+    It also has the parameters of ``NetworkClassifier``.
+
     Parameters
     ----------
-    filters : the number of temporal filters (the paper's F1).
-    depth : spatial filters per temporal filter (D).
-    dropout : the share of values dropped after each block.
-
-    The other parameters are those of ``NetworkClassifier``.
+    filters : int
+        The number of temporal filters (the paper's F1).
+    depth : int
+        Spatial filters per temporal filter (D).
+    dropout : float
+        The share of values dropped after each block.
     """
 
     filters: int = 8

@@ -13,6 +13,15 @@ def channels_last(x: Tensor) -> Tensor:
     return x.unsqueeze(2).contiguous(memory_format=torch.channels_last)
 
 
+def limit_norms(weights: Tensor, most: float) -> None:
+    """Shrink each row that is longer than this.
+
+    autograd is not told, or a batch could not pass twice before its gradient is taken, as it does
+    when source and target are normalised apart. The second time, there is nothing left to shrink.
+    """
+    weights.data.renorm_(2, 0, most)
+
+
 def samples(seconds: float, rate: float) -> int:
     """A duration as a number of samples, at least one."""
     return max(1, round(seconds * rate))

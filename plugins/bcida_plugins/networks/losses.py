@@ -1,16 +1,12 @@
 """Steps that add a loss on unlabelled target trials to a network's training."""
 
-import math
 from dataclasses import dataclass
 
-import torch
-from skada.deep.losses import deepcoral_loss, mcc_loss
-from skada.deep.modules import GradientReversalLayer
-from torch import Tensor, nn
-from torch.nn.functional import softplus
+from skada.deep.losses import dan_loss, deepcoral_loss, mcc_loss
+from torch import Tensor
 
-from bcida_bench.networks import Batch, Network, Trials
-from bcida_plugins.toolbox.validation import check_count, check_number
+from bcida_bench.networks import Batch, Network
+from bcida_plugins.toolbox.validation import check_number
 
 
 @dataclass
@@ -18,6 +14,13 @@ class ClassConfusion:
     """Jin et al. 2020: penalises probability that a target trial shares between classes.
 
     The defaults are those of the DeepTransferEEG benchmark.
+
+    Parameters
+    ----------
+    weight : float
+        Multiplies the confusion.
+    temperature : float
+        Divides the logits, so that the network seems less certain.
     """
 
     weight: float = 1.0
@@ -33,7 +36,13 @@ class ClassConfusion:
 
 @dataclass
 class DeepCoral:
-    """Sun and Saenko 2016: the distance between the covariances of the two sides' features."""
+    """Sun and Saenko 2016: the distance between the covariances of the two sides' features.
+
+    Parameters
+    ----------
+    weight : float
+        Multiplies the distance.
+    """
 
     weight: float = 1.0
 
@@ -47,33 +56,25 @@ class DeepCoral:
         return self.weight * deepcoral_loss(source, target)
 
 
-class Adversarial(nn.Module):
-    """Ganin et al. 2016: a discriminator's gradient reaches the features reversed.
+@dataclass
+class MeanDiscrepancy:
+    """DAN (Long et al. 2015): the maximum mean discrepancy between the two sides' features.
 
-    Its strength rises from 0 to ``weight`` on the paper's schedule. The paper's weight of 1 raised
-    the loss on held-out source trials of bci-iv-2b from 0.45 to 0.53.
+    SKADA computes it, with 33 kernels whose widths lie around the median distance.
+
+    Parameters
+    ----------
+    weight : float
+        Multiplies the discrepancy.
     """
 
-    def __init__(self, weight: float = 0.1, hidden: int = 64) -> None:
-        super().__init__()
-        self.weight, self.hidden = weight, hidden
+    weight: float = 1.0
 
     def check(self, network: Network) -> None:
         check_number("weight", self.weight)
-        check_count("hidden", self.hidden)
-
-    def start(self, network: Network, source: Trials, target: Tensor | None) -> None:
-        self.discriminator = nn.Sequential(
-            # Or the network would raise the discriminator's loss without end by scaling features.
-            nn.LayerNorm(network.n_features, elementwise_affine=False),
-            nn.Linear(network.n_features, self.hidden),
-            nn.ReLU(),
-            nn.Linear(self.hidden, 1),
-        )
 
     def loss(self, batch: Batch) -> Tensor:
-        strength = self.weight * math.tanh(5 * batch.progress)
-        features = torch.cat([batch.source_features, batch.target_features])
-        is_target = self.discriminator(GradientReversalLayer.apply(features, strength))
-        n = len(batch.source_features)
-        return (softplus(is_target[:n]).mean() + softplus(-is_target[n:]).mean()) / 2
+        source, target = batch.source_features, batch.target_features
+        if target is None or min(len(source), len(target)) < 2:
+            return source.new_zeros(())
+        return self.weight * dan_loss(source, target)

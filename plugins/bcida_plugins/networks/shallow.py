@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool2d, conv2d
 
 from bcida_bench.networks import NetworkClassifier, Shape
-from bcida_plugins.networks.layers import Dropout, channels_last, samples
+from bcida_plugins.networks.layers import Dropout, channels_last, limit_norms, samples
 from bcida_plugins.networks.signals import PAPER_RATE, moving_standardise, working_rate
 from bcida_plugins.toolbox.validation import check_count, check_number
 
@@ -52,8 +52,7 @@ class ShallowConvNet(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.training:
-            with torch.no_grad():
-                self.read_out.weight.renorm_(2, 0, MAX_NORM)
+            limit_norms(self.read_out.weight, MAX_NORM)
         # Nothing lies between the two convolutions, so they run as one. Their weights stay apart,
         # and with them the regularising effect of the split.
         kernel = (self.spatial.mT @ self.temporal).unsqueeze(2)
@@ -67,13 +66,16 @@ class ShallowConvNet(nn.Module):
 class ShallowNet(NetworkClassifier):
     """ShallowConvNet on the pooled source trials, as ``signals.downsample`` gives them.
 
+    It also has the parameters of ``NetworkClassifier``.
+
     Parameters
     ----------
-    filters : the number of temporal filters, and of spatial ones.
-    dropout : the share of features dropped before the read-out.
-    decay : of the moving standardisation, per sample at 250 Hz.
-
-    The other parameters are those of ``NetworkClassifier``.
+    filters : int
+        The number of temporal filters, and of spatial ones.
+    dropout : float
+        The share of features dropped before the read-out.
+    decay : float
+        Of the moving standardisation, per sample at 250 Hz.
     """
 
     filters: int = 40
