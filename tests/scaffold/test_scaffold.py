@@ -11,6 +11,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_from_the_wheel_to_a_checked_result_of_two_new_plugins(tmp_path_factory):
     fresh = install(tmp_path_factory)
     fresh.run("bcida-bench", "new", "method", "my-idea")
