@@ -7,7 +7,7 @@ from sklearn.decomposition import PCA
 
 from bcida_bench._inspect.shift import Shift
 from bcida_bench._report import canvas
-from bcida_bench._stats.board import natural_order
+from bcida_bench._stats.comparison import natural_order
 
 MAX_POINTS = 900
 MAX_TICKS = 20
