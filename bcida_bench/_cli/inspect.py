@@ -8,17 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from bcida_bench._cli import options
+from bcida_bench._cli.decoder import show_decoder
 from bcida_bench._contract.errors import InputError
+from bcida_bench._study.settings import PREPROCESSING_OPTIONS, flag
 
 
 def add_parsers(commands: Any) -> None:
     parser = commands.add_parser(
         "inspect",
-        help="show what a dataset holds, and the shift between its domains",
+        help="show what a dataset or a decoder holds, and the shift between domains",
         description="Print subjects, sessions, tasks, channels and class counts. For a folder that "
-        "is no dataset yet, print what is in it and a dataset.toml to start from.",
+        "is no dataset yet, print what is in it and a dataset.toml to start from. For a decoder's "
+        "file, print its header, without running any of its code.",
     )
-    parser.add_argument("dataset", metavar="DATASET", help="a name from list, or a folder")
+    parser.add_argument(
+        "dataset", metavar="DATASET", help="a name from list, a folder, or a decoder"
+    )
     parser.add_argument("--subjects", type=options.names, metavar="1,2,5", help="default: all")
     parser.add_argument(
         "--out",
@@ -38,6 +43,19 @@ def add_parsers(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from bcida_bench._decoder.storage import is_decoder
+
+    path = Path(arguments.dataset).expanduser()
+    if not is_decoder(path):
+        return _inspect_dataset(arguments)
+    flags = ("subjects", "out", "save", "save_as", *PREPROCESSING_OPTIONS)
+    if given := [flag(name) for name in flags if getattr(arguments, name)]:
+        raise InputError(f"{path} is a decoder, to which {', '.join(given)} does not apply")
+    show_decoder(path)
+    return 0
+
+
+def _inspect_dataset(arguments: argparse.Namespace) -> int:
     from bcida_bench._data.collection import open_collection
     from bcida_bench._inspect.contents import describe, render_contents
     from bcida_bench._registry.datasets import resolve_dataset

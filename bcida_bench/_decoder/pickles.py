@@ -1,0 +1,179 @@
+"""Pickles a method and its fitted classifier, so that they open on another machine and later.
+
+As little of this package as possible goes into a pickle. An installed method is stored as the text
+that names it. The user's own code is stored whole, since its file will not travel with the decoder.
+"""
+
+from __future__ import annotations
+
+import io
+import pickle
+import platform
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import metadata
+from types import FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from bcida_bench import __version__
+from bcida_bench._cache.portable_code import Code
+from bcida_bench._contract.errors import InputError, one_line
+from bcida_bench._decoder.header import Header
+from bcida_bench._registry.arguments import split_settings
+from bcida_bench._registry.assembly import chain, from_spec, installed_step
+from bcida_bench._registry.installed import load_registry
+from bcida_bench._registry.method import Method, Step
+from bcida_bench._registry.resolve import resolve_method
+
+_OURS = ("bcida_bench", "bcida_plugins", "bcida_datasets")
+#: What the stages before any classifier compute with.
+_ALWAYS_USED = ("numpy", "scipy", "scikit-learn", "pyriemann")
+_PROTOCOL = 5
+
+
+@dataclass(frozen=True)
+class Packed:
+    contents: bytes
+    #: The version of each distribution that it needs.
+    packages: dict[str, str]
+    holds_code: bool
+
+
+def portable_method(method: Method) -> Any:
+    """Text for what is installed, and public specs for the rest."""
+    if method.package:
+        return method.argument
+    if method.classifier is not None:
+        steps = [
+            step.argument
+            if step.package
+            else (replace(step.spec, factory=step.factory.load()), dict(step.settings))
+            for step in method.steps
+        ]
+        return {"steps": steps, "classifier": portable_method(method.classifier)}
+    features = method.features.load() if method.features else None
+    spec = replace(method.spec, factory=method.recipe.factory.load(), features=features)
+    return {"spec": spec, "settings": dict(method.settings)}
+
+
+def method_from(portable: Any) -> Method:
+    registry = load_registry()
+    if isinstance(portable, str):
+        return resolve_method(portable, registry)
+    if "spec" in portable:
+        return from_spec(portable["spec"], portable["settings"], registry)
+    steps = [
+        installed_step(*split_settings(step), registry)
+        if isinstance(step, str)
+        else Step(step[0], Code(step[0].factory), step[1])
+        for step in portable["steps"]
+    ]
+    return chain(steps, method_from(portable["classifier"]))
+
+
+def pack(things: Any, method: Method) -> Packed:
+    plugins = {part.package for part in (method, method.classifier, *method.steps) if part}
+    declared = {
+        str(spec.factory).partition(":")[0].partition(".")[0]
+        for spec in (entry.spec for entry in (*load_registry().methods, *load_registry().steps))
+    }
+    by_value: list[ModuleType] = []
+    try:
+        while True:
+            recorder = _Recorder()
+            recorder.dump(things)
+            loose = {name for name in recorder.modules if not _is_packaged(name, declared)}
+            modules = [sys.modules[name] for name in loose - {"__main__"} if name in sys.modules]
+            new = [module for module in modules if module not in by_value]
+            if not new:
+                break
+            for module in new:
+                cloudpickle.register_pickle_by_value(module)
+                by_value.append(module)
+    except Exception as error:
+        raise InputError(
+            f"{method.label} cannot be saved, as it cannot be pickled: {one_line(error)}"
+        ) from error
+    finally:
+        for module in by_value:
+            cloudpickle.unregister_pickle_by_value(module)
+    tops = {name.partition(".")[0] for name in recorder.modules} | set(method.spec.requires)
+    owners = {name for top in tops - set(_OURS) for name in _distributions().get(top, ())}
+    names = {name.lower() for name in (*_ALWAYS_USED, *owners, *filter(None, plugins))}
+    return Packed(recorder.buffer.getvalue(), installed_versions(names), recorder.holds_code)
+
+
+class _Recorder(cloudpickle.Pickler):  # type: ignore[misc]
+    """Notes the modules that a pickle refers to."""
+
+    def __init__(self) -> None:
+        self.buffer = io.BytesIO()
+        super().__init__(self.buffer, _PROTOCOL)
+        self.modules: set[str] = set()
+        self.holds_code = False
+
+    def reducer_override(self, item: Any) -> Any:
+        reduced = super().reducer_override(item)
+        if isinstance(item, ModuleType):
+            self.modules.add(item.__name__)
+        elif isinstance(item, type | FunctionType) and item.__module__:
+            self.modules.add(item.__module__)
+            self.holds_code |= isinstance(item, FunctionType) and reduced is not NotImplemented
+        return reduced
+
+
+def _is_packaged(module: str, plugins: set[str]) -> bool:
+    top = module.partition(".")[0]
+    return top in (*_OURS, *plugins, *sys.stdlib_module_names) or top in _distributions()
+
+
+@cache
+def _distributions() -> Mapping[str, list[str]]:
+    return metadata.packages_distributions()
+
+
+def installed_versions(names: Iterable[str]) -> dict[str, str]:
+    """This package first, and then those of the others that are installed."""
+    versions = {"bcida-bench": __version__}
+    for name in sorted(set(names) - set(versions)):
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+def python_version() -> str:
+    return ".".join(platform.python_version_tuple()[:2])
+
+
+def changed_packages(header: Header) -> list[str]:
+    """What has another version here. Raises ``InputError`` if the decoder cannot run here."""
+    here = installed_versions(header["packages"])
+    if lacking := [name for name in header["packages"] if name not in here]:
+        wanted = " ".join(
+            f"{name}=={header['packages'][name].partition('+')[0]}" for name in lacking
+        )
+        raise InputError(
+            f"its method {header['method']} needs {' and '.join(lacking)}, which is not installed. "
+            f"Install it with: pip install {wanted}"
+        )
+    if header["holds_code"] and header["python"] != python_version():
+        raise InputError(
+            f"it holds the compiled code of {header['method']}, which runs only on Python "
+            f"{header['python']}, and this is {python_version()}. Use that version, or fit it again"
+        )
+    return [
+        f"{name} {here[name]} (it was saved with {version})"
+        for name, version in header["packages"].items()
+        if here[name] != version
+    ]
+
+
+def unpack(contents: bytes) -> Any:
+    """This runs whatever code the pickle names."""
+    return pickle.loads(contents)
