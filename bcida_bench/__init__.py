@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bcida_bench._data.covariance import covariances
     from bcida_bench._data.downloading import downloading
     from bcida_bench._data.filtering import bandpass
+    from bcida_bench._decoder.decoder import Decoder, fit
     from bcida_bench._results import Results
 
 _HOMES = {
@@ -44,6 +45,7 @@ _HOMES = {
     "_data.covariance": ["covariances"],
     "_data.downloading": ["downloading"],
     "_data.filtering": ["bandpass"],
+    "_decoder.decoder": ["Decoder", "fit"],
     "_results": ["Results"],
 }
 
@@ -53,6 +55,7 @@ __all__ = [
     "Context",
     "Dataset",
     "DatasetSpec",
+    "Decoder",
     "Domain",
     "InputError",
     "MethodSpec",
@@ -66,6 +69,7 @@ __all__ = [
     "compare",
     "covariances",
     "downloading",
+    "fit",
     "hookimpl",
     "make_dataset",
     "per_domain",

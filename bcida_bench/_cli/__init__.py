@@ -27,6 +27,7 @@ _MODULES = (
     "fetch",
     "inspect",
     "report",
+    "decoder",
     "rerun",
     "new",
     "check",
