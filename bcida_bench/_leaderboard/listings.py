@@ -211,6 +211,7 @@ def for_the_package(listing: Listing) -> PackagedEntry:
     return {
         "name": listing.name,
         "title": listing.title,
+        "twin": listing.twin,
         "verdict": list(astuple(listing.verdict)),
         "flags": listing.flags,
         "about": {**listing.about, "skipped": [], "versions": {}},

@@ -29,7 +29,9 @@ class PackagedRow(TypedDict):
 
 class PackagedEntry(TypedDict):
     name: str
+    #: Those of its method and of that method's twin.
     title: str
+    twin: str
     #: The fields of its ``Verification``.
     verdict: list[str]
     flags: dict[str, str]

@@ -7,13 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-import numpy as np
-
 from bcida_bench._cache.entries import Cache, StorageError, digest
 from bcida_bench._cache.source_digests import core_key
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
 from bcida_bench._leaderboard.boards import official_suites
+from bcida_bench._leaderboard.contest import Contestant, judge_entries
 from bcida_bench._leaderboard.packaged import PackagedEntry, packaged_entries
 from bcida_bench._report import plain
 from bcida_bench._report.cells import Cell, header_cells
@@ -21,29 +20,22 @@ from bcida_bench._report.wording import between, marked, percent, points
 from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, MethodRecord, SuiteRecord
 from bcida_bench._runs.tables import RunTables
 
-#: A run's scores are compared with the entries' to this many decimals.
-_DECIMALS = 9
 _MAX_ROWS = 12
 
-Scores = dict[str, float]
-_Entered = dict[tuple[BoardKey, str], list[tuple[str, Scores]]]
+_Entered = dict[tuple[BoardKey, str], dict[str, Contestant]]
 
 
 @dataclass(frozen=True)
 class _Place:
     label: str
     board: BoardKey
-    scores: Scores
-    rivals: list[tuple[str, Scores]]
+    metric: str
+    own: Contestant
+    rivals: dict[str, Contestant]
 
     @property
     def score(self) -> float:
-        return fmean(self.scores.values())
-
-    @property
-    def rank(self) -> int:
-        above = self.score + 10.0**-_DECIMALS
-        return 1 + sum(fmean(scores.values()) > above for _, scores in self.rivals)
+        return fmean(self.own.scores.values())
 
 
 def where_it_stands(results: RunTables) -> str:
@@ -64,12 +56,12 @@ def where_it_stands(results: RunTables) -> str:
     if not places:
         return ""
     title = marked(suite["name"], any(board["simulated"] for board in boards))
-    # The intervals need SciPy, which takes longer to import than a cached run does.
-    code = core_key("_stats", "_report", "_leaderboard/rivals.py")
+    # Testing all pairs of a board's entries takes longer than a cached run does.
+    code = core_key("_stats", "_report", "_leaderboard/rivals.py", "_leaderboard/contest.py")
     width = max(shutil.get_terminal_size().columns, plain.WIDTH)
     key = f"reports/{digest(title, places, width, code)}"
     if (text := Cache().find(key)) is None:
-        text = _text(title, places, width)
+        text = _text(suite["name"], title, places, width)
         with contextlib.suppress(StorageError):
             Cache().put(key, text)
     return str(text)
@@ -87,32 +79,44 @@ def _no_entries(suite: SuiteRecord, earlier: Sequence[PackagedEntry]) -> str:
 
 
 def _by_board(entries: Iterable[PackagedEntry]) -> _Entered:
-    """Each entry's title and scores, by the board and the digest of its data."""
-    found = defaultdict(list)
+    """By the board and the digest of its data, and then by title."""
+    found: _Entered = defaultdict(dict)
     for entry in entries:
+        access = entry["about"]["method"].get("access", [])
         for row in entry["rows"]:
-            found[BoardKey(*row["board"]), row["data_digest"]].append(
-                (entry["title"], row["scores"])
-            )
+            own = found[BoardKey(*row["board"]), row["data_digest"]]
+            title = entry["title"]
+            label = f"{title} ({entry['name'][-12:]})" if title in own else title
+            own[label] = Contestant(row["scores"], entry["twin"], row["twin_scores"], access)
     return found
 
 
 def _places(results: RunTables, entered: _Entered) -> Iterator[_Place]:
     rows = results.scores.groupby([*BOARD_KEYS, "method"], observed=True).indices
+
+    def by_subject(board: BoardRecord, label: str | None) -> dict[str, float]:
+        """Empty if the method failed anywhere, or did not run."""
+        folds = results.scores.iloc[rows.get((*BoardKey.of(board), label), [])]
+        if folds["status"].eq("failed").any():
+            return {}
+        domains = folds.groupby(DOMAIN_KEYS, observed=True)[board["metric"]].mean().dropna()
+        return dict(domains.groupby("subject", observed=True).mean().to_dict())
+
     for method in (method for method in results.run["methods"] if method["requested"]):
-        found = []
+        found, label, twin = [], method["label"], method["twin"]
+        # A method that is on the board does not compete with its own entry.
+        names = {label, method["package"] and method["argument"]}
         for board in results.run["boards"]:
-            key, label = BoardKey.of(board), method["label"]
-            folds = results.scores.iloc[rows.get((*key, label), [])]
-            rivals = entered.get((key, board["data_digest"]), [])
-            # A method that is on the board does not compete with its own entry.
-            own = method["package"] and method["argument"]
-            rivals = [(name, scores) for name, scores in rivals if name != own]
-            if rivals and not folds["status"].eq("failed").any():
-                domains = folds.groupby(DOMAIN_KEYS, observed=True)[board["metric"]].mean().dropna()
-                scores = domains.groupby("subject", observed=True).mean().to_dict()
-                if scores.keys() == rivals[0][1].keys():
-                    found.append((_distance(method, board), _Place(label, key, scores, rivals)))
+            key = BoardKey.of(board)
+            everyone = entered.get((key, board["data_digest"]), {})
+            rivals = {name: rival for name, rival in everyone.items() if name not in names}
+            scores = by_subject(board, label) if rivals else {}
+            if scores and all(scores.keys() == rival.scores.keys() for rival in rivals.values()):
+                twin_scores = by_subject(board, twin)
+                paired = twin_scores if twin_scores.keys() == scores.keys() else {}
+                own = Contestant(scores, twin or "", paired, method["access"])
+                place = _Place(label, key, board["metric"], own, rivals)
+                found.append((_distance(method, board), place))
         nearest = min((distance for distance, _ in found), default=None)
         yield from (place for distance, place in found if distance == nearest)
 
@@ -123,7 +127,7 @@ def _distance(method: MethodRecord, board: BoardRecord) -> tuple[bool, bool]:
     return board["access"] not in method["access"], unused
 
 
-def _text(suite: str, places: list[_Place], width: int) -> str:
+def _text(name: str, title: str, places: list[_Place], width: int) -> str:
     labels = list(dict.fromkeys(place.label for place in places))
     who = labels[0] if len(labels) == 1 else "each method"
     if len(places) > _MAX_ROWS and len(labels) > 1:
@@ -136,9 +140,10 @@ def _text(suite: str, places: list[_Place], width: int) -> str:
     for place in places[:_MAX_ROWS]:
         if len(labels) > 1 and (group := [Cell(place.label[: plain.WIDTH], "group")]) not in rows:
             rows.append(group)
-        rows.append(_row(place, several, "name" if len(labels) == 1 else "twin"))
+        with_dataset = several and place.board.dataset != name
+        rows.append(_row(place, with_dataset, "name" if len(labels) == 1 else "twin"))
     names = ["board", "score", "rank", "best entry", "minus best", "paired 95 %"]
-    lines = plain.paragraph(f"Where {who} would stand on the leaderboard of {suite}:", width=width)
+    lines = plain.paragraph(f"Where {who} would stand on the leaderboard of {title}:", width=width)
     lines += plain.grid(header_cells(names, "board"), rows, width)
     if len(places) > _MAX_ROWS:
         lines.append(f"and on {count(len(places) - _MAX_ROWS, 'more board')}")
@@ -146,16 +151,16 @@ def _text(suite: str, places: list[_Place], width: int) -> str:
 
 
 def _row(place: _Place, with_dataset: bool, style: str) -> list[Cell]:
-    from bcida_bench._stats.inference import contrasts
-
-    leader, best = max(place.rivals, key=lambda rival: fmean(rival[1].values()))
-    found = contrasts(np.array([[score - best[name] for name, score in place.scores.items()]]))
+    entries = {**place.rivals, place.label: place.own}
+    comparison = judge_entries(place.board, place.metric, entries)
+    leader = next(name for name in comparison.scores.index if name != place.label)
+    found = comparison.head_to_head(place.label, leader)
     board = place.board.label(short=True, without=[] if with_dataset else ["dataset"])
     figures = (
         percent(place.score),
-        f"{place.rank} of {len(place.rivals) + 1}",
+        f"{comparison.table['rank'][place.label]} of {len(entries)}",
         leader if len(leader) <= 24 else f"{leader[:21]}...",
-        points(found.mean[0]),
-        between(found.low[0], found.high[0]),
+        points(found.difference),
+        between(found.low, found.high),
     )
     return [Cell(board, style), *map(Cell, figures)]

@@ -27,6 +27,7 @@ from bcida_bench._leaderboard.links import Links
 from bcida_bench._leaderboard.listings import Listing
 from bcida_bench._leaderboard.notes import method_notes
 from bcida_bench._leaderboard.overview import digests, is_loss
+from bcida_bench._leaderboard.packaged import packaged_entries
 from bcida_bench._leaderboard.profiles import MethodProfile, Result, method_profiles
 from bcida_bench._leaderboard.runnable import is_public
 from bcida_bench._leaderboard.scales import Axis, CostPlot
@@ -85,6 +86,7 @@ class _Pages:
         self._board_pages = _page_names("boards", {b: _board_stem(b) for b in site.boards})
         self._method_pages = _page_names("methods", {title: title for title in self._profiles})
         self._audits = SiteAudits(site.boards)
+        self._accepted = cache(_accepted_by_version)
         self._study = cache(lambda name: study_of(self._editions[name]))
         self._templates = _environment()
         self._templates.globals.update(
@@ -157,6 +159,7 @@ class _Pages:
             board=board,
             axis=Axis.around(ends),
             verdict=verdict,
+            n_accepted=self._accepted(board.suite.name)[board.suite.version],
             audit=self._audits.of(board),
             versus=head_to_head(board),
         )
@@ -174,6 +177,10 @@ class _Pages:
             command=_command(listing),
             skipped=[(board, reasons[board.key]) for board in boards if board.key in reasons],
         )
+
+
+def _accepted_by_version(suite: str) -> Counter[int]:
+    return Counter(entry["about"]["suite"]["version"] for entry in packaged_entries(suite))
 
 
 def _board_stem(board: Standing) -> str:

@@ -1,24 +1,21 @@
-"""Hand the entries of each board to the analysis that reports use, and keep what it finds."""
+"""Every board with its entries, and what the analysis finds of them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
-import numpy as np
-import pandas as pd
-
 from bcida_bench._cache.entries import digest
-from bcida_bench._contract.boards import ALIGNMENT_REFERENCE, BoardKey
+from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.evaluations import EVALUATIONS, Evaluation
 from bcida_bench._leaderboard import verdicts
 from bcida_bench._leaderboard.boards import boards_of, edition
+from bcida_bench._leaderboard.contest import Contestant, equal_scores, judge_entries
 from bcida_bench._leaderboard.listings import BoardRow, Figures, Listing
 from bcida_bench._report.escaping import file_stem
 from bcida_bench._stats.across import combine_boards
-from bcida_bench._stats.comparison import Comparison, judge_board
-from bcida_bench._stats.inference import MIN_SUBJECTS, TOLERANCE
-from bcida_bench._stats.roles import uses_test_trials
+from bcida_bench._stats.comparison import Comparison
+from bcida_bench._stats.inference import MIN_SUBJECTS
 from bcida_bench._stats.study import Study, judge_study
 from bcida_bench._study.suites import Setup, Suite
 
@@ -137,7 +134,7 @@ def _judge(group: Sequence[Standing], labels: Mapping[Identity, str]) -> None:
         if first is not row and not is_repeat:
             row.label = f"{row.label} ({row.listing.name[-12:]})"
             distinct[row.label] = row
-    comparison = _compare(main, dict(sorted(distinct.items()))) if distinct else None
+    comparison = _compare(main, distinct) if distinct else None
     ranked = []
     if comparison:
         found = Figures.of_rows(comparison.table)
@@ -151,39 +148,17 @@ def _judge(group: Sequence[Standing], labels: Mapping[Identity, str]) -> None:
 
 
 def _compare(board: Standing, rows: Mapping[str, BoardRow]) -> Comparison:
-    scores = pd.DataFrame([row.scores for row in rows.values()], list(rows))
-    paired = {label: row for label, row in rows.items() if row.twin_scores}
-    twin_scores = [row.twin_scores for row in paired.values()]
-    access = board.key.access
-    return judge_board(
-        board.key,
-        board.metric,
-        scores,
-        scores.loc[list(paired)] - pd.DataFrame(twin_scores, list(paired), scores.columns),
-        {label: _twin_label(row, rows) for label, row in paired.items()},
-        reference=ALIGNMENT_REFERENCE if ALIGNMENT_REFERENCE in rows else None,
-        adapting=[name for name, r in rows.items() if uses_test_trials(r.listing.access, access)],
-        simulated=board.suite.simulated,
-        data_digest=board.entered[0].data_digest,
-    )
-
-
-def _twin_label(row: BoardRow, rows: Mapping[str, BoardRow]) -> str:
-    """An entry carries its own twin. That is a row of the board only if their scores are equal."""
-    twin = row.listing.twin
-    if twin in rows and (rows[twin] is row or not _equal(rows[twin].scores, row.twin_scores)):
-        return f"{twin} as run beside it"
-    return twin
+    entries = {
+        label: Contestant(row.scores, row.listing.twin, row.twin_scores, row.listing.access)
+        for label, row in rows.items()
+    }
+    data_digest = board.entered[0].data_digest
+    return judge_entries(board.key, board.metric, entries, board.suite.simulated, data_digest)
 
 
 def _same_result(first: BoardRow, second: BoardRow) -> bool:
-    return _equal(first.scores, second.scores) and _equal(first.twin_scores, second.twin_scores)
-
-
-def _equal(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
-    if first.keys() != second.keys():
-        return False
-    return bool(np.all([abs(first[name] - second[name]) <= TOLERANCE for name in first]))
+    same_twin = equal_scores(first.twin_scores, second.twin_scores)
+    return same_twin and equal_scores(first.scores, second.scores)
 
 
 def _is_rankable(listing: Listing, setup: Setup) -> bool:

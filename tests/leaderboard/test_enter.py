@@ -15,6 +15,8 @@ from small_leaderboard import SUITE, lab, save  # noqa: F401
 
 # ruff: noqa: F811
 
+pytestmark = pytest.mark.slow
+
 #: Every kind of board that format 2 adds, and one on which no fold can be scored.
 VARIED = (
     SUITE.partition("[[experiments]]")[0].replace("[0, 1]", "[0]\nextra_seeds = [1]")

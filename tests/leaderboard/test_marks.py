@@ -18,6 +18,8 @@ from small_leaderboard import drop_unused, forge, lab, save  # noqa: F401
 
 # ruff: noqa: F811
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def verify(cli, lab):

@@ -115,6 +115,7 @@ def flipped(trials, rows):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ts-lr", "elm"])
 def test_a_tipped_trial_keeps_its_rank_and_three_corrected_errors_do_not(lab, rerun, method):
     """``elm`` varies with its seed, which is no licence to correct it."""
@@ -131,6 +132,7 @@ def test_a_tipped_trial_keeps_its_rank_and_three_corrected_errors_do_not(lab, re
         assert rerun(results, method, flipped(trials, corrected)).startswith("rerun differs")
 
 
+@pytest.mark.slow
 def test_an_entry_may_have_chosen_the_other_of_two_level_grid_points(lab, rerun, monkeypatch):
     method = "csp-lda:n_filters=2|4"
     results = lab.compare(method)

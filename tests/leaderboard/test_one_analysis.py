@@ -68,6 +68,7 @@ def shifted(lab):
     return lab
 
 
+@pytest.mark.slow
 def test_the_site_and_the_report_give_the_same_figures_marks_and_verdicts(cli, shifted):
     results = shifted.compare(["ea-csp-lda", "csp-lda", "recenter-ts-lr", "ts-lr"])
     marks = set()
@@ -88,6 +89,7 @@ def test_the_site_and_the_report_give_the_same_figures_marks_and_verdicts(cli, s
     assert "helped" in marks
 
 
+@pytest.mark.slow
 def test_a_gain_keeps_its_mark_although_the_runs_controls_are_not_entered(cli, shifted):
     shifted.suite.write_text(shifted.suite.read_text().replace('"none", ', ""))
     ((board, _, _, rows),) = published(cli, shifted, shifted.compare("ea-csp-lda"))

@@ -14,17 +14,19 @@ from bcida_bench._leaderboard.folder import checksum, find_files
 from bcida_bench._leaderboard.notes import method_notes
 from bcida_bench._leaderboard.records import Checkout, derived
 from bcida_bench._leaderboard.roster import Roster
+from bcida_bench._leaderboard.standings import standings
+from bcida_bench._leaderboard.verify import survey
 from bcida_bench._registry.installed import load_registry
-from bcida_bench._stats.inference import contrasts
 from small_leaderboard import lab  # noqa: F401
 
 # ruff: noqa: F811
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 STALE = "run: bcida-bench leaderboard record"
 
 
-@pytest.mark.slow
 def test_the_checkouts_records_are_current():
     checkout, author = Checkout(ROOT / "leaderboard"), Roster().author
     ledger = verdicts.read_ledger(checkout.ledger)
@@ -80,7 +82,13 @@ def test_a_run_is_ranked_among_the_entries_without_running_them(cli, lab, record
     others = {name: by_subject(lab.results, name) for name in ("ea-csp-lda", "csp-lda")}
     best = max(others, key=lambda name: others[name].mean())
     rank = 1 + sum(scores.mean() > own.mean() + 1e-9 for scores in others.values())
-    mean, low, high, _ = (100 * end[0] for end in contrasts((own - others[best])[None]))
+    cli("submit", "mine", "--author", "B", "--suite", lab.suite)
+    cli("leaderboard", "verify", *lab.options)
+    suites = official_suites([lab.suite])
+    boards = standings([suites["lab"]], survey(find_files([lab.board]), suites, None)[0])
+    on_site = boards[1].comparison.head_to_head("recenter-ts-lr", best)
+    mean, low, high = (100 * figure for figure in on_site[:3])
+    assert mean == pytest.approx(100 * (own - others[best]).mean())
     (line,) = [line for line in said.splitlines() if line.startswith("subjects, unlabeled ")]
     assert line.split()[2:7] == [f"{100 * own.mean():.1f}", str(rank), "of", "3", best]
     figures = [float(word) for word in re.findall(r"-?\d+\.\d", line)[1:]]

@@ -46,9 +46,12 @@ def test_empty_boards_say_so_with_their_caveat_and_simulated_ones_stand_apart(la
     entered = (site / "index.html").read_text("utf-8").split('id="entered"')[1]
     assert "boards/lab-" in entered and not re.search("boards/(?!lab-)", entered)
     caveats = {suite.name: suite.caveat for suite in official_suites([lab.suite]).values()}
+    assert "No entries on this site" in next(site.glob("boards/bci-iv-2a-cross*.html")).read_text(
+        "utf-8"
+    )
     for page in site.glob("boards/*.html"):
         text = html.unescape(page.read_text("utf-8"))
-        assert ("No entries yet" in text) != page.name.startswith("lab-")
+        assert ("<h2>No entries" in text) != page.name.startswith("lab-")
         assert ("Simulated data." in text) == page.name.startswith("simulated-")
         assert caveats[re.search(r"/ suite (\S+), version", text)[1]] in text
 

@@ -19,6 +19,8 @@ from synthetic import write_folder
 
 # ruff: noqa: F811
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def submit(cli, lab):

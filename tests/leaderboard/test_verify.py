@@ -13,6 +13,8 @@ from synthetic import write_folder
 
 # ruff: noqa: F811
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def verify(cli, lab):
