@@ -167,7 +167,7 @@ def script(path: Path, data: Path, scratch: Path) -> bool:
 SCRIPTS = {
     path.stem.replace("_", "-"): path
     for path in sorted(Path(__file__).parent.glob("*.py"))
-    if path.stem not in ("run", "plain_moabb") and "__main__" in path.read_text("utf-8")
+    if path.stem != "run" and "moabb" not in path.stem and "__main__" in path.read_text("utf-8")
 }
 CASES: dict[str, Callable[[Path, Path], bool]] = {
     "start-up": start_up,
