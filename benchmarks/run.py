@@ -121,10 +121,9 @@ def edit_loop(data: Path, scratch: Path) -> bool:
         imports.append(measure([sys.executable, "-c", IMPORTS]))
         cost = bench.compare([*PIPELINES, f"csp-lda:n_filters={n_filters}"])
         tables.append(cost.first_output)
-        wholes.append(cost.seconds)
-    floor = mean_cost(imports).seconds
-    table, whole = fmean(tables), fmean(wholes)
-    print(f"  imports {floor:.1f} s; the table after {table:.1f} s, the report after {whole:.1f} s")
+        wholes.append(cost)
+    floor, table, whole = mean_cost(imports).seconds, fmean(tables), mean_cost(wholes).seconds
+    print(f"  imports {mean_cost(imports)}; table after {table:.1f} s; all {mean_cost(wholes)}")
     report(
         "as long as the imports, to the table", table / floor, "at most 1.5", table <= 1.5 * floor
     )

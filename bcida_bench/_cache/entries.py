@@ -29,7 +29,7 @@ KINDS = {
     "index": "lists of domains",
     "trials": "preprocessed trials",
     "features": "per-domain features",
-    "memo": "other per-domain work",
+    "memo": "fits and other shared work",
     "folds": "predictions",
     "reports": "reports",
     "code": "sources, as a run found them",

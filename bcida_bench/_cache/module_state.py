@@ -23,7 +23,7 @@ from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 from bcida_bench._cache.entries import digest
-from bcida_bench._cache.installed import editable
+from bcida_bench._cache.installed import ABSENT, editable
 from bcida_bench._cache.provenance import Fact
 from bcida_bench._contract.errors import InputError
 
@@ -31,6 +31,8 @@ from bcida_bench._contract.errors import InputError
 _MOST_BYTES = 10_000_000
 _MOST_DEPTH = 6
 _PLAIN = (type(None), bool, int, float, complex, str, range, slice, PurePath, enum.Enum)
+#: The digests of ``None``, and of an empty dict, list or set.
+_UNFILLED = (digest("None"), digest([]))
 
 
 class ModuleState:
@@ -60,6 +62,8 @@ def take_over(states: Mapping[str, Mapping[str, tuple[str, bytes]]]) -> list[Fac
                 owner = functools.reduce(getattr, owners, module)
                 setattr(owner, attribute, pickle.loads(contents))
                 changed.append(Fact("setting", f"{name}.{variable}", wanted))
+            elif here.get(variable) in _UNFILLED:  # most likely a cache, which will fill here too
+                changed.append(Fact("setting", f"{name}.{variable}", ABSENT))
             else:
                 raise InputError(
                     f"{name}.{variable} is not as a fresh import makes it, and cannot be sent to a "

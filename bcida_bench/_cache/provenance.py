@@ -35,7 +35,8 @@ class Fact(NamedTuple):
     - listing: the path of a folder whose names were read
     - variable: the name of an environment variable; empty for the list of all names
     - package: the import name of an installed package
-    - setting: a module's variable that had the caller's value; the key covers that
+    - setting: a module's variable that the caller had changed, which the key covers. Its version
+      is ``ABSENT`` if the value could not be sent
     - run: none. Nothing watched the computation, so it is good for its own run only
     """
 
@@ -73,11 +74,12 @@ written: set[str] = set()
 @contextlib.contextmanager
 def recording(facts: Iterable[Fact] = ()) -> Iterator[set[Fact]]:
     """Entries that are read inside add their facts to the set; those written carry them all."""
-    recordings.append(set(facts))
+    own = set(facts)
+    recordings.append(own)
     try:
-        yield recordings[-1]
+        yield own
     finally:
-        recordings.pop()
+        recordings[:] = [each for each in recordings if each is not own]
 
 
 def note(facts: Iterable[Fact]) -> None:

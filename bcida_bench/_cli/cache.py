@@ -13,7 +13,7 @@ def add_parsers(commands: Any) -> None:
     parser = commands.add_parser(
         "cache",
         help="show the cache's size, trim it or clear it",
-        description="The cache never goes stale, so clearing it only frees space. trim evicts what "
+        description="Clearing the cache frees space, and loses nothing but time. trim evicts what "
         f"was least recently used, down to the limit, as a run does. {VARIABLE} sets that limit "
         "(such as 50GB), and BCIDA_CACHE_DIR moves the cache.",
     )

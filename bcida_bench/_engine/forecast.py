@@ -22,7 +22,7 @@ _READ_AT_MOST, _SAMPLE = 1e9, 2
 
 
 @dataclass
-class Count:
+class RowCount:
     """Of rows of ``scores.csv``."""
 
     to_run: float = 0
@@ -32,7 +32,7 @@ class Count:
 
 @dataclass
 class Forecast:
-    boards: dict[BoardKey, Count] = field(default_factory=dict)
+    boards: dict[BoardKey, RowCount] = field(default_factory=dict)
     #: The bytes that the cache would gain.
     disk: float = 0
     #: The most bytes of trials that a method is given at once, and which method that is.
@@ -61,14 +61,17 @@ def forecast(
         waiting = {c for c in agenda.cells if c.job and not is_cached(c, loader.cache, versions)}
         for cell in agenda.cells:
             key = cell.protocol._replace(variant=whole.settings.variant)
-            count = result.boards.setdefault(key, Count())
+            count = result.boards.setdefault(key, RowCount())
             share = scale / (1 if cell.batch is None else len(cell.fold.batches))
-            count.skipped += share * bool(cell.skipped)
-            count.to_run += share * (cell in waiting)
-            count.cached += share * (not cell.skipped and cell not in waiting)
+            if cell.skipped:
+                count.skipped += share
+            elif cell in waiting:
+                count.to_run += share
+            else:
+                count.cached += share
         for name in {name for cell in waiting if cell.job for name in cell.job.keys}:
             size = entry_bytes(name, agenda.supplies[name], loader.cache)
-            disk[name] = size * (scale - (name in loader.cache))
+            disk[name] = size * (scale - 1 if name in loader.cache else scale)
         for domain in plan.collection.domains:
             disk[domain.key] = domain.n_bytes * (scale - 1)
         grows = scale > 1 and whole.evaluation.holds_out_subjects

@@ -57,8 +57,8 @@ def _settings(facts: set[Fact]) -> Iterator[str]:
     """Those of the caller's session and environment. A variable that holds a path is none."""
     reads_all = any(fact.kind == "variable" and not fact.subject for fact in facts)
     for fact in facts:
-        is_set = fact.kind == "variable" and fact.version != ABSENT and not reads_all
-        if fact.kind == "setting" or (is_set and os.sep not in os.environ.get(fact.subject, "")):
+        is_variable = fact.kind == "variable" and os.sep not in os.environ.get(fact.subject, "")
+        if fact.version != ABSENT and (fact.kind == "setting" or (is_variable and not reads_all)):
             yield f"{fact.subject} {fact.version}"
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bcida_bench._cache.entries import Cache
-from bcida_bench._cache.installed import editable
+from bcida_bench._cache.installed import ABSENT, editable
 from bcida_bench._cache.pinned import Pins, facts_of, pin
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._cache.provenance import Fact, Versions
@@ -54,14 +54,14 @@ class Ledger:
     def objections(self, key: str, facts: set[Fact]) -> tuple[str, list[str]]:
         """Why a new outcome with these facts cannot stand, if so; and warnings."""
         warnings = []
-        # A variable is compared with this process's, and not only with the earlier folds'.
-        self.versions.learn(fact for fact in facts if fact.kind == "variable")
+        # These are compared with this machine's, and not only with the earlier folds'.
+        self.versions.learn(fact for fact in facts if fact.kind in ("file", "variable"))
         for fact in self.versions.contradicted(facts):
             name = Path(fact.subject).name
             if fact.is_code:
                 return f"{name} is not as it was earlier in the run; repeat the command", []
             if fact.kind == "file":
-                warnings.append(f"{name} changed while it was in use, so folds may differ by that")
+                warnings.append(f"{name} changed during the run, or a worker has another copy")
             elif fact.kind == "variable" and fact.subject:
                 warnings.append(f"the method reads {fact.subject}, and a worker has another value")
         self._keep(key, facts)
@@ -78,11 +78,14 @@ class Ledger:
                 for name, path in sorted(loaded.items())
                 if is_outdated(name)
             ]
-            if settings := sorted({f.subject for f in self._used(label) if f.kind == "setting"}):
+            settings = sorted(fact for fact in self._used(label) if fact.kind == "setting")
+            if sent := ", ".join(f.subject for f in settings if f.version != ABSENT):
                 remarks.append(
-                    f"{', '.join(settings)} ran as set in this session, and not as in the file. "
-                    "If you edited the file, reload the module"
+                    f"{sent} ran as set in this session, and not as in the file. If you edited "
+                    "the file, reload the module"
                 )
+            if unsent := ", ".join(f.subject for f in settings if f.version == ABSENT):
+                remarks.append(f"{unsent} could not be sent to the workers, so started empty there")
             found.update(dict.fromkeys(self._keys[label], remarks))
         return found
 

@@ -94,6 +94,18 @@ def test_a_variable_or_a_file_that_appears_is_seen(answers, tmp_path, monkeypatc
     assert not answers.results.run["warnings"]
 
 
+def test_a_file_that_changes_during_the_run_is_named(answers, tmp_path):
+    source = """
+        def answer():
+            text = (HERE / 'w.txt').read_text()
+            os.truncate(HERE / 'w.txt', len(text) - 1)
+            return 'a'
+    """
+    (tmp_path / "w.txt").write_text("." * 1000)
+    answers(write_method(tmp_path / "m.py", source))
+    assert "w.txt" in answers.results.run["warnings"][0]
+
+
 def test_an_installed_plugin_is_held_to_what_it_read_at_import(answers, tmp_path, monkeypatch):
     site = tmp_path / "site-packages"
     add_plugin(site, "plug", method_plugin("plug", "plug_model:M"), monkeypatch)
@@ -169,6 +181,8 @@ class Options:
 
 FLIP, TABLE, ARRAY, OPTIONS = 0, {"flip": 0}, np.zeros(3), Options()
 
+CACHE = {}
+
 class Holder:
     flip = 0
 
@@ -213,7 +227,10 @@ def test_a_module_runs_as_the_session_has_set_it(answers, idea):
     assert answers.computed == 0
 
 
-def test_a_setting_that_cannot_be_sent_is_named(idea, tmp_path):
+def test_a_setting_that_cannot_be_sent_is_named(answers, idea, tmp_path):
+    idea.CACHE["open"] = (number for number in [1])
+    assert answers(idea.M) == {"M": "a"}
+    assert "notebook_idea.CACHE" in answers.results.run["warnings"][0]
     idea.TABLE["flip"] = (number for number in [1])
     scores = run(write_folder(tmp_path / "data", trials=8), idea.M, jobs=1).scores
     assert set(scores.status) == {"failed"}

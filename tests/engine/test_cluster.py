@@ -109,6 +109,17 @@ def test_a_worker_that_lacks_a_plugin_is_named(client, tmp_path, monkeypatch):
         run(write_folder(tmp_path / "data"), "local", scheduler=client)
 
 
+def test_a_variable_that_only_this_machine_has_is_named(client, tmp_path, monkeypatch):
+    (tmp_path / "m.py").write_text(
+        "import os\nfrom sklearn.dummy import DummyClassifier\n"
+        "M = DummyClassifier(strategy='constant', constant='a')\nos.getenv('ONLY_HERE')"
+    )
+    monkeypatch.setenv("ONLY_HERE", "1")
+    scores = run(write_folder(tmp_path / "data"), f"{tmp_path}/m.py:M", scheduler=client).scores
+    assert set(scores.status) == {"failed"}
+    assert "ONLY_HERE" in scores.reason[0]
+
+
 def test_the_folds_of_a_worker_that_dies_are_run_again(client, tmp_path):
     fuse = tmp_path / "fuse"
     fuse.touch()
