@@ -6,9 +6,10 @@ import numpy as np
 
 from bcida_plugins.toolbox.classification import (
     ProbabilisticClassifier,
-    TangentSpace,
     logistic_regression,
 )
+from bcida_plugins.toolbox.geometry import tangent_vectors
+from bcida_plugins.toolbox.mean import mean_and_vectors
 from bcida_plugins.toolbox.shrinkage import shrunk_covariance
 from bcida_plugins.toolbox.validation import check_number, unlabeled
 
@@ -51,8 +52,8 @@ class CORAL(ProbabilisticClassifier):
         if self.shrinkage != "auto":
             check_number("shrinkage", self.shrinkage, low=1e-9, high=1)
         X_target = unlabeled(X_target_unlabeled)
-        self.space_ = TangentSpace()
-        source, target = self.space_.fit_transform(X), self.space_.transform(X_target)
+        self.reference_, source = mean_and_vectors(X, stride=4)
+        target = tangent_vectors(X_target, self.reference_)
         self.target_mean_ = target.mean(axis=0)
         moved = aligned(source, target, self.shrinkage)
         self.classifier_ = logistic_regression(self.C).fit(moved, y)
@@ -60,5 +61,5 @@ class CORAL(ProbabilisticClassifier):
         return self
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        centred = self.space_.transform(X) - self.target_mean_
+        centred = tangent_vectors(X, self.reference_) - self.target_mean_
         return self.classifier_.predict_proba(centred)

@@ -21,15 +21,21 @@ def mean_riemann(C: np.ndarray) -> np.ndarray:
     return _last_step(C).end
 
 
-def mean_and_vectors(C: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The Riemannian mean of (trials, n, n), and the trials' tangent vectors there."""
-    step = _last_step(C)
+def mean_and_vectors(C: np.ndarray, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The Riemannian mean of (trials, n, n), and the trials' tangent vectors there.
+
+    In a large set, the first step may look at every ``stride``-th trial alone.
+    """
+    step = _last_step(C, stride)
     return step.end, step.vectors_at_end()
 
 
-def _last_step(C: np.ndarray) -> "_NewtonStep":
+def _last_step(C: np.ndarray, stride: int = 1) -> "_NewtonStep":
     small = _LAST_STEP_IF_LARGE if C.size > _LARGE_SET else _LAST_STEP
-    step = _NewtonStep(C, geodesic(C.mean(axis=0), _harmonic_mean(C), 0.5))
+    sample = C[::stride] if C.size > stride * _LARGE_SET else C
+    step = _NewtonStep(sample, geodesic(sample.mean(axis=0), _harmonic_mean(sample), 0.5))
+    if len(sample) < len(C):
+        step = _NewtonStep(C, step.end)
     for _ in range(50):
         if np.linalg.norm(step.move, ord=2) < small:
             break

@@ -13,7 +13,7 @@ from scipy.special import ellipj, ellipkm1
 from sklearn.preprocessing import StandardScaler
 
 #: The relative error allowed in a matrix's square root.
-ROOT_ERROR = 1e-6
+ROOT_ERROR = 1e-5
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,11 @@ class LowRankCovariance:
         """``rows`` times the symmetric square root."""
         shifts, weights = self._inverse_root_terms()
         diagonals = self.diagonal + shifts[:, None]
-        white = rows * (weights @ (1 / diagonals))
-        for weight, diagonal in zip(weights, diagonals, strict=True):
-            scaled = self.factor / diagonal
-            white -= rows @ scaled.T @ (weight * _inverse_core(self.factor, diagonal)) @ scaled
+        # All terms in two large products, which is faster than two small ones for each.
+        scaled = self.factor / diagonals[:, None]
+        cores = np.stack([_inverse_core(self.factor, diagonal) for diagonal in diagonals])
+        solved = (weights[:, None, None] * cores @ scaled).reshape(-1, rows.shape[1])
+        white = rows * (weights @ (1 / diagonals)) - rows @ scaled.reshape(solved.shape).T @ solved
         return white * self.diagonal + white @ self.factor.T @ self.factor
 
     def _inverse_root_terms(self) -> tuple[np.ndarray, np.ndarray]:
