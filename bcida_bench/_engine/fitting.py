@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import pickle
-import random
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +25,7 @@ from bcida_bench._engine.feature_figures import FeatureSample, feature_figures, 
 from bcida_bench._engine.fitted import Fitted, pickled_by_name
 from bcida_bench._engine.job import Job, Outcome, Part, Test
 from bcida_bench._engine.predicting import find_dependence
+from bcida_bench._engine.seeding import seed_all
 from bcida_bench._engine.tuning import tune
 from bcida_bench._registry.extras import mne_info, wanted_extras
 from bcida_bench._registry.recipe import fit
@@ -101,7 +100,7 @@ def tuned(job: Job, cache: Cache) -> tuple[Job, dict[str, Any] | None]:
 
 def fitted(job: Job, cache: Cache, illustrated: bool = False) -> Fitted:
     """Fit a job that has no grid. If ``illustrated``, note a chain's source for its figures."""
-    _seed(job.seed)
+    seed_all(job.seed)
     model = job.recipe.build(job.seed)
     parameters = _parameters(job, model)
     wanted = wanted_extras(model)
@@ -148,7 +147,7 @@ def run_test(model: Fitted, job: Job, test: Test, cache: Cache) -> Outcome:
     """Adapt as the level allows and predict. That changes the model, so give it a copy."""
     X = test.part.read(cache)
     labelled = () if job.calibration is None else (job.calibration.read(cache), job.calibration.y)
-    _seed(job.seed)
+    seed_all(job.seed)
     started = clock.now()
     if job.context.access is Access.SOURCE_FREE:
         model.adapt(X, *labelled)
@@ -268,11 +267,3 @@ def _stack(blocks: Iterable[np.ndarray], n_rows: int) -> np.ndarray:
         start += len(block)
     assert stack is not None
     return stack
-
-
-def _seed(seed: int) -> None:
-    """For methods that draw from the global generators."""
-    random.seed(seed)
-    np.random.seed(seed)
-    if "torch" in sys.modules:
-        sys.modules["torch"].manual_seed(seed)
