@@ -3,6 +3,7 @@
 from bcida_bench import MethodSpec, hookimpl
 
 _PLAIN = "bcida_plugins.baselines.plain"
+_ENTROPY = "bcida_plugins.baselines.entropy"
 _TRIALS_ALONE = ("unlabeled", "source-free", "online")
 _RIEMANN = "Barachant et al. 2012, doi:10.1109/TBME.2011.2172210"
 
@@ -38,6 +39,15 @@ def bcida_methods() -> list[MethodSpec]:
             paradigms=("p300", "errp"),
             fits_by_domain=True,
             citation="Rivet et al. 2009, doi:10.1109/TBME.2009.2012869",
+        ),
+        MethodSpec(
+            "de-lr",
+            f"{_ENTROPY}:EntropyLogistic",
+            summary="Differential entropy of each channel in five bands, and logistic regression",
+            features=f"{_ENTROPY}:differential_entropy",
+            paradigms=("state", "imagery"),
+            citation="Duan, Zhu and Lu 2013, Differential entropy feature for EEG-based emotion "
+            "classification",
         ),
         MethodSpec("ea-csp-lda", "csp-lda", steps="ea", access=_TRIALS_ALONE),
         MethodSpec("recenter-ts-lr", "ts-lr", steps="recenter", access=_TRIALS_ALONE),

@@ -145,7 +145,7 @@ class CSPTarget(CalibrationSvm):
 
     def exhibits(self) -> dict[str, Any]:
         """Figures 5 and 6. Other paradigms' covariances do not have one row for each channel."""
-        return self.maps_ if self.context_.paradigm == "imagery" else {}
+        return self.maps_ if self.context_.paradigm in ("imagery", "state") else {}
 
     def _fit_features(
         self, X: np.ndarray, y: np.ndarray, X_target: np.ndarray, y_target: np.ndarray

@@ -15,7 +15,7 @@ def bcida_methods() -> list[MethodSpec]:
             summary="Filter-bank CSP, with features standardised within each domain",
             access=("unlabeled", "online"),
             features=f"{_MODULE}:band_covariances",
-            paradigms=("imagery",),
+            paradigms=("imagery", "state"),
             twin="filterbank-source",
             citation=_CITATION,
         ),
@@ -24,7 +24,7 @@ def bcida_methods() -> list[MethodSpec]:
             f"{_MODULE}:FilterBank",
             summary="Filter-bank CSP and shrinkage LDA",
             features=f"{_MODULE}:band_covariances",
-            paradigms=("imagery",),
+            paradigms=("imagery", "state"),
             citation=_CITATION,
         ),
     ]
