@@ -24,6 +24,8 @@ from bcida_bench.adapters import from_pyriemann, from_skada, to_moabb
 from bcida_bench.checks import check_method
 from synthetic import CHANNELS, SFREQ, dataset_of, make_trials, mean_scores, run
 
+pytestmark = pytest.mark.slow
+
 HANDS = ("left_hand", "right_hand")
 
 
@@ -85,6 +87,15 @@ def test_pyriemanns_recentring_learns_from_unlabelled_trials(shifted):
     assert set(results.scores.access) == {"unlabeled"}
     assert scores["pyriemann"] == pytest.approx(scores["recenter-ts-lr"], abs=0.01)
     assert scores["pyriemann"] > scores["ts-lr"] + 0.1
+
+
+def test_a_pipeline_inside_a_pyriemann_pipeline_gives_what_its_steps_give(shifted):
+    flat = make_pipeline(TLCenter(""), TLScale("", centered_data=True), MDM())
+    nested = make_pipeline(make_pipeline(flat[0], make_pipeline(flat[1])), flat[2])
+    methods = [from_pyriemann(flat, "flat"), from_pyriemann(nested, "nested")]
+    predictions = run(dataset_of(*shifted), methods).predictions
+    one, other = (rows.filter(like="p_").to_numpy() for _, rows in predictions.groupby("method"))
+    np.testing.assert_array_equal(one, other)
 
 
 @pytest.mark.parametrize(
@@ -230,6 +241,12 @@ def test_what_cannot_run_inside_moabb_says_why(method, options, message):
     X, y, _ = make_trials()
     with pytest.raises(InputError, match=message):
         to_moabb(method, **options).fit(X, (y == "b").astype(int))
+
+
+def test_moabbs_own_ssvep_pipeline_gets_the_epochs_that_it_needs():
+    methods = ["moabb.pipelines:SSVEP_CCA"]
+    scores = mean_scores(run("simulated-ssvep:n_subjects=2,n_sessions=1,n_trials=24", methods))
+    assert scores.item() > 0.45  # chance is at most a third
 
 
 def test_moabbs_analysis_takes_our_scores():

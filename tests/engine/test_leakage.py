@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from bcida_bench import MethodSpec
 from synthetic import dataset_of, make_trials, mean_scores, run, synthetic_dataset
 
-EVERY_ACCESS = ("none", "unlabeled", "online", "feedback")
+EVERY_ACCESS = ("none", "source-free", "unlabeled", "online", "feedback")
 
 
 def log_power(X):
@@ -48,6 +48,11 @@ class Spy(Guesser):
         assert X.base is None or X.base.size == X.size, "other trials can be reached"
         self.log.append(("predict", identities(X)))
         return super().predict(X)
+
+    def adapt(self, X, y=None, X_source=None, X_target_labeled=None, y_target_labeled=None):
+        assert X.base is None or X.base.size == X.size, "other trials can be reached"
+        assert y is None and X_source is None
+        self.log.append(("adapt", identities(X), identities(X_target_labeled), y_target_labeled))
 
     def update(self, X, y=None):
         assert X.base is None or X.base.size == X.size, "other trials can be reached"
@@ -86,6 +91,17 @@ def test_under_unlabeled_fit_sees_shuffled_test_trials_without_labels():
     assert fit[2] != TARGET
     assert fit[3:] == ([], None)
     assert batch == ("predict", fit[2])
+
+
+def test_source_free_fit_sees_only_the_source_and_adapt_only_the_target():
+    (fit, adapt, batch), y, results = spy_on("source-free", calibration=2)
+    assert fit == ("fit", SOURCE, [], [], None)
+    tested = (24 + results.predictions.trial).tolist()
+    assert sorted(adapt[1]) == tested != adapt[1]
+    assert len(adapt[2]) == 4
+    assert max(adapt[2]) < min(tested)
+    assert adapt[3].tolist() == y[adapt[2]].tolist()
+    assert batch == ("predict", adapt[1])
 
 
 @pytest.mark.parametrize("access", ["online", "feedback"])

@@ -53,9 +53,9 @@ class SpyClassifier(ClassifierMixin, BaseEstimator):
         LOG.append(("update",))
 
 
-@pytest.mark.parametrize("access", ["none", "unlabeled", "online", "feedback"])
+@pytest.mark.parametrize("access", ["none", "source-free", "unlabeled", "online", "feedback"])
 def test_a_step_knows_what_its_level_allows_and_the_classifier_behind_it_nothing(access):
-    step = StepSpec("spy", SpyStep, access=["unlabeled", "online", "calibration"])
+    step = StepSpec("spy", SpyStep, access=["unlabeled", "source-free", "online", "calibration"])
     results = across_sessions(
         MethodSpec("m", SpyClassifier, steps=step), access=access, calibration=2
     )
@@ -65,7 +65,9 @@ def test_a_step_knows_what_its_level_allows_and_the_classifier_behind_it_nothing
     calls = [entry[1:] for entry in LOG if entry[0] == "step" and entry[1][0] in tested]
     assert {trial for trials, _ in calls for trial in trials} == set(tested)
     for trials, known in calls:
-        allowed = {"none": [], "unlabeled": tested}.get(access, range(tested[0], trials[0] + 1))
+        allowed = {"none": [], "source-free": tested, "unlabeled": tested}.get(
+            access, range(tested[0], trials[0] + 1)
+        )
         assert sorted(set(known) & set(tested)) == list(allowed)
         assert not set(known) & set(SOURCE)
 
@@ -96,6 +98,7 @@ def network(*steps, **params):
     return MethodSpec("net", module, steps=steps, params=params)
 
 
+@pytest.mark.slow
 def test_a_network_that_normalises_by_the_test_batch_fails_under_none():
     scores = across_sessions(network(batch_statistics=True), access="none").scores
     assert scores.reason.str.contains("stand alone").all()
@@ -113,7 +116,8 @@ class SpyOnNetwork:
         LOG.append(("update", identities(target.unlabeled), identities(target.X)))
 
 
-@pytest.mark.parametrize("level", ["none", "unlabeled", "online", "feedback"])
+@pytest.mark.slow
+@pytest.mark.parametrize("level", ["none", "source-free", "unlabeled", "online", "feedback"])
 def test_a_step_on_a_network_sees_what_it_declared(level):
     step = StepSpec("spy", SpyOnNetwork, acts_on="network", access=level)
     # ``adabn`` makes the engine give the chain more than this step may have.
@@ -122,8 +126,9 @@ def test_a_step_on_a_network_sees_what_it_declared(level):
     assert set(across_sessions(network(*others, step), access=access).scores.status) == {"ok"}
     before = [entry for entry in LOG if entry[0] != "update"]
     assert {entry[0] for entry in before} == {"loss", "adapt"}
-    for _, unlabeled, labelled in before:
-        assert (sorted(unlabeled), labelled) == (TARGET if level == "unlabeled" else [], [])
+    for hook, unlabeled, labelled in before:
+        may_see = level == "unlabeled" or (level, hook) == ("source-free", "adapt")
+        assert (sorted(unlabeled), labelled) == (TARGET if may_see else [], [])
     so_far = [TARGET[: n + 1] for n in range(24)] if level in ("online", "feedback") else []
     updates = [entry[1:] for entry in LOG if entry[0] == "update"]
     assert updates == [(seen, seen if level == "feedback" else []) for seen in so_far]
@@ -132,6 +137,7 @@ def test_a_step_on_a_network_sees_what_it_declared(level):
 STREAMED = [("ea",), ("recenter",), ("zscore",), ("adabn",), ("tent",), ("ea", "fine-tune")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", STREAMED, ids="+".join)
 def test_a_prediction_in_a_stream_depends_on_the_past_and_not_on_the_future(steps):
     X, _, _ = make_trials(subjects=1, sessions=2)
@@ -146,6 +152,7 @@ def test_a_prediction_in_a_stream_depends_on_the_past_and_not_on_the_future(step
     assert any(differs[13:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps", "access", "first_affected"),
     [

@@ -3,6 +3,8 @@ import pytest
 from bcida_bench._registry.installed import load_registry
 from bcida_bench.checks import check_dataset, check_method
 
+pytestmark = pytest.mark.slow
+
 REGISTRY = load_registry()
 #: Networks learn the easy set in a few passes with small batches; their defaults take minutes.
 BRIEF_TRAINING = "epochs=3,batch_size=12,lr=0.01"
