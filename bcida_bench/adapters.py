@@ -18,11 +18,27 @@ def from_skada(
 
     Parameters
     ----------
-    estimator : such as ``skada.CORAL()``, or what ``skada.make_da_pipeline`` returns.
-    name : the method's name in results.
-    vectorizer : turns covariances into the rows that SKADA takes, and is fitted on the source. By
-        default pyRiemann's ``TangentSpace``; "passthrough" if the estimator does that itself.
-    **spec : other fields of ``MethodSpec``, such as ``twin`` or ``input``.
+    estimator : classifier
+        Such as ``skada.CORAL()``, or what ``skada.make_da_pipeline`` returns.
+    name : str
+        The method's name in results.
+    vectorizer : transformer or "passthrough", optional
+        Turns covariances into the rows that SKADA takes, and is fitted on the source. By default
+        pyRiemann's ``TangentSpace``; "passthrough" if the estimator does that itself.
+    **spec
+        Other fields of ``MethodSpec``, such as ``twin`` or ``input``.
+
+    Returns
+    -------
+    MethodSpec
+        For ``compare``, or for a plugin's hook.
+
+    Examples
+    --------
+    >>> import skada
+    >>> from bcida_bench.adapters import from_skada
+    >>> from_skada(skada.CORAL(), "skada-coral", twin="ts-lr").access
+    ('unlabeled',)
     """
     from bcida_bench._adapters.for_skada import SkadaClassifier
 
@@ -50,9 +66,26 @@ def from_pyriemann(pipeline: Any, name: str = "pyriemann", **spec: Any) -> Metho
 
     Parameters
     ----------
-    pipeline : takes covariances, unless ``input="epochs"``.
-    name : the method's name in results.
-    **spec : other fields of ``MethodSpec``, such as ``twin``, ``access`` or ``calibration``.
+    pipeline : classifier
+        It takes covariances, unless ``input="epochs"``. It may hold other pipelines.
+    name : str
+        The method's name in results.
+    **spec
+        Other fields of ``MethodSpec``, such as ``twin``, ``access`` or ``calibration``.
+
+    Returns
+    -------
+    MethodSpec
+        For ``compare``, or for a plugin's hook.
+
+    Examples
+    --------
+    >>> from pyriemann.classification import MDM
+    >>> from pyriemann.transfer import TLCenter
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from bcida_bench.adapters import from_pyriemann
+    >>> from_pyriemann(make_pipeline(TLCenter(""), MDM()), twin="mdm").access
+    ('unlabeled',)
     """
     from bcida_bench._adapters import for_pyriemann
 
@@ -85,14 +118,35 @@ def to_moabb(
 
     Parameters
     ----------
-    method : anything that ``compare`` takes as one; a grid is tuned on the source subjects.
-    paradigm : "imagery", "p300", "errp" or "ssvep".
-    sfreq, ch_names : not needed if the evaluation has ``return_epochs=True``. Otherwise ``sfreq``
-        is required, and ``ch_names`` by methods that pick electrodes.
-    tmin : the time of an epoch's first sample, in seconds after the event.
-    band : the band of MOABB's paradigm, if that is not its default.
-    classes : the class names, which MOABB replaces by numbers. Required for SSVEP.
-    seed : for the method's random choices.
+    method : str, MethodSpec or classifier
+        Anything that ``compare`` takes as one; a grid is tuned on the source subjects.
+    paradigm : str
+        "imagery", "p300", "errp", "ssvep" or "state".
+    sfreq : float, optional
+        Required unless the evaluation has ``return_epochs=True``.
+    ch_names : sequence of str, optional
+        Likewise, for methods that pick electrodes.
+    tmin : float
+        The time of an epoch's first sample, in seconds after the event.
+    band : tuple of float, optional
+        The band of MOABB's paradigm, if that is not its default.
+    classes : sequence of str, optional
+        The class names, which MOABB replaces by numbers. Required for SSVEP.
+    seed : int
+        For the method's random choices.
+
+    Returns
+    -------
+    classifier
+        An unfitted scikit-learn classifier, to put among MOABB's pipelines.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bcida_bench.adapters import to_moabb
+    >>> X, y = np.random.default_rng(0).normal(size=(20, 4, 128)), np.arange(20) % 2
+    >>> to_moabb("csp-lda", sfreq=128).fit(X, y).predict(X).shape
+    (20,)
     """
     from bcida_bench._adapters.for_moabb import MoabbClassifier, offline_method
 

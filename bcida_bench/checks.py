@@ -13,16 +13,51 @@ DATASET_CHECKS = tuple(_checks.datasets.CHECKLIST.checks)
 
 
 def check_method(method: Any, *checks: str) -> None:
-    """Run the named checks, or all. Raises ``AssertionError`` with each failure and its fix.
+    """Run the checks of ``bcida-bench check`` on a method.
 
-    ``method`` is anything that ``compare`` takes as one: a name, a ``MethodSpec``, a classifier.
+    Parameters
+    ----------
+    method : str, MethodSpec or classifier
+        Anything that ``compare`` takes as one method.
+    *checks : str
+        Names from ``METHOD_CHECKS``; by default, all.
+
+    Raises
+    ------
+    AssertionError
+        With each failure and its fix.
+
+    Examples
+    --------
+    >>> from bcida_bench.checks import check_method
+    >>> check_method("csp-lda", "repeatable", "pickle")
     """
     __tracebackhide__ = True
     _require(_checks.judge_method(method, checks))
 
 
 def check_dataset(dataset: Any, *checks: str, subjects: Sequence[Any] | None = None) -> None:
-    """As ``check_method``, for a name, a folder or a ``Dataset``; on some subjects, or all."""
+    """Run the checks of ``bcida-bench check`` on a dataset.
+
+    Parameters
+    ----------
+    dataset : str, path or Dataset
+        Anything that ``compare`` takes as one dataset.
+    *checks : str
+        Names from ``DATASET_CHECKS``; by default, all.
+    subjects : sequence, optional
+        Check these subjects alone.
+
+    Raises
+    ------
+    AssertionError
+        With each failure and its fix.
+
+    Examples
+    --------
+    >>> from bcida_bench.checks import check_dataset
+    >>> check_dataset("simulated", "labels", subjects=[1])
+    """
     __tracebackhide__ = True
     _require(_checks.judge_dataset(dataset, checks, subjects))
 

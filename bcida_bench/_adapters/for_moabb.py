@@ -11,7 +11,7 @@ from bcida_bench._contract.paradigms import DEFAULT_BANDS
 from bcida_bench._contract.specs import Context
 from bcida_bench._data.channels import channel_name
 from bcida_bench._engine.fitting import fitted, tuned
-from bcida_bench._engine.in_memory import Batch, features, make_job
+from bcida_bench._engine.in_memory import DomainArrays, features, make_job
 from bcida_bench._engine.predicting import Predictions
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.method import Method, missing_requirement
@@ -71,7 +71,7 @@ class MoabbClassifier(ClassifierMixin, BaseEstimator):
         self.names_ = self._class_names()
         calibration = None
         if X_target_labeled is not None and method.spec.calibration != "unused":
-            calibration = Batch(_microvolts(X_target_labeled), self._named(y_target_labeled))
+            calibration = DomainArrays(_microvolts(X_target_labeled), self._named(y_target_labeled))
         elif method.needs_calibration("cross-subject"):
             raise InputError(f"{method.label} needs a cs_mode with labelled target trials")
         if X_target_unlabeled is None and (calibration is None or "none" not in method.spec.access):
@@ -84,8 +84,10 @@ class MoabbClassifier(ClassifierMixin, BaseEstimator):
         self.method_, self.context_ = method, self._context(X, level)
         X, names = _microvolts(X), self._named(y)
         owners = np.zeros(len(X), dtype=int) if subjects is None else np.asarray(subjects)
-        sources = [Batch(X[owners == s], names[owners == s], str(s)) for s in np.unique(owners)]
-        target = Batch(_microvolts(X_target_unlabeled)) if level.sees_batch else None
+        sources = [
+            DomainArrays(X[owners == s], names[owners == s], str(s)) for s in np.unique(owners)
+        ]
+        target = DomainArrays(_microvolts(X_target_unlabeled)) if level.sees_batch else None
         job, memory = make_job(method, self.context_, sources, calibration, target, self.seed)
         self.fitted_ = fitted(tuned(job, memory)[0], memory)
         if level is Access.SOURCE_FREE:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bcida_bench._cache.per_domain import remembering
 from bcida_bench._checks.trials import FLICKER, Situation
-from bcida_bench._checks.verdict import FaultError, UnfitError, explain
+from bcida_bench._checks.verdict import FaultError, RaisedError, explain
 from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.paradigms import DEFAULT_BANDS
@@ -79,7 +79,7 @@ class Candidate:
         if isinstance(self.spec, InferredSpec) and Access.SOURCE_FREE in levels:
             try:
                 self.attempt(self.situation(access=Access.NONE))
-            except UnfitError:
+            except RaisedError:
                 levels.remove(Access.NONE)
         return levels
 
@@ -89,7 +89,7 @@ class Candidate:
         return self._attempts[situation]
 
     def fresh_attempt(self, situation: Situation, guard_input: bool = False) -> Attempt:
-        """Raises ``UnfitError`` if the method raises, which few checks' own advice would fit."""
+        """Raises ``RaisedError`` if the method raises, which few checks' own advice would fit."""
         renew_timeout()
         method = self.method
         if guard_input:
@@ -121,7 +121,7 @@ class Candidate:
         except FaultError:
             raise
         except (Exception, SystemExit) as error:
-            raise UnfitError(stage, explain(error)) from error
+            raise RaisedError(stage, explain(error)) from error
         truth = np.searchsorted(context.classes, np.asarray(target.y)[test.part.rows])
         inputs = [model.transform(part.read(memory)) for part in job.sources]
         return Attempt(situation, unadapted, ready, inputs, X, truth, predictions)

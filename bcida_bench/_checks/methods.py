@@ -19,7 +19,7 @@ from bcida_bench._checks.verdict import (
     DoubtError,
     FaultError,
     NotApplicableError,
-    UnfitError,
+    RaisedError,
     explain,
 )
 from bcida_bench._contract.access import Access
@@ -255,7 +255,7 @@ def source_free(candidate: Candidate) -> None:
 def no_signal(candidate: Candidate) -> None:
     try:
         candidate.attempt(candidate.situation(small=True, noise=True))
-    except UnfitError as error:
+    except RaisedError as error:
         raise FaultError(f"on pure noise, {error}") from error
 
 
@@ -329,7 +329,7 @@ def noise(candidate: Candidate) -> None:
 def _runs(candidate: Candidate, situation: Situation) -> bool:
     try:
         candidate.attempt(situation)
-    except UnfitError:
+    except RaisedError:
         return False
     return True
 

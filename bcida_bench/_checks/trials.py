@@ -10,7 +10,7 @@ from bcida_bench._contract.paradigms import EVENT_RELATED
 from bcida_bench._contract.specs import Context
 from bcida_bench._data.covariance import covariances
 from bcida_bench._data.filtering import bandpass
-from bcida_bench._engine.in_memory import Batch
+from bcida_bench._engine.in_memory import DomainArrays
 
 CHANNELS = ("C3", "C4", "Cz", "Oz", "Pz", "Fz")
 SFREQ = 128.0
@@ -55,14 +55,14 @@ class Situation:
             target_task="default",
         )
 
-    def record(self, subject: int, per_class: int, take: int = 0) -> Batch:
+    def record(self, subject: int, per_class: int, take: int = 0) -> DomainArrays:
         """Trials in random order. Another ``take`` gives other trials of the same subject."""
         return replace(self, access="", calibration=0, per_class=0)._record(
             subject, per_class, take
         )
 
     @lru_cache(maxsize=64)  # noqa: B019 (a situation is a small value)
-    def _record(self, subject: int, per_class: int, take: int) -> Batch:
+    def _record(self, subject: int, per_class: int, take: int) -> DomainArrays:
         n_channels = len(CHANNELS)
         head = np.eye(n_channels) + np.random.default_rng(subject).normal(
             0, 0.08, (n_channels,) * 2
@@ -80,7 +80,7 @@ class Situation:
             X[:, :-1] -= X[:, :-1].mean(axis=1, keepdims=True)
             X[:, -1] = 0
         X = covariances(X) if self.covariances_only else np.ascontiguousarray(X)
-        return Batch(X, np.array(self.classes)[codes], str(subject))
+        return DomainArrays(X, np.array(self.classes)[codes], str(subject))
 
     def _imprint(self, trial: np.ndarray, code: int, times: np.ndarray, phase: float) -> None:
         if self.paradigm in EVENT_RELATED:

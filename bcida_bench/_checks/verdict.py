@@ -19,7 +19,7 @@ class FaultError(Exception):
     """What a check found."""
 
 
-class UnfitError(FaultError):
+class RaisedError(FaultError):
     """The method raised, so that a check could not look at what it gives."""
 
     def __init__(self, stage: str, cause: str) -> None:

@@ -18,7 +18,7 @@ from bcida_bench._registry.method import Method
 
 
 @dataclass(frozen=True)
-class Batch:
+class DomainArrays:
     """Filtered epochs of one domain, or their covariances if the context has no rate."""
 
     X: np.ndarray
@@ -54,15 +54,15 @@ def features(method: Method, X: np.ndarray, context: Context) -> np.ndarray:
 def make_job(
     method: Method,
     context: Context,
-    sources: Sequence[Batch],
-    calibration: Batch | None,
-    test: Batch | None,
+    sources: Sequence[DomainArrays],
+    calibration: DomainArrays | None,
+    test: DomainArrays | None,
     seed: int,
 ) -> tuple[Job, Memory]:
     """A job at the level ``context.access``, and the memory that it reads."""
     memory = Memory()
 
-    def part(key: str, batch: Batch) -> Part:
+    def part(key: str, batch: DomainArrays) -> Part:
         memory.put(key, arrays=[features(method, batch.X, context)])
         return Part(key, np.arange(len(batch.X)), batch.y, batch.subject, context.target_task)
 

@@ -203,9 +203,13 @@ def _paradigms(path: Path, listed: Any) -> list[str]:
     names = [str(name).lower() for name in _as_list(listed)]
     if names and all(name.startswith("filterbank") for name in names):
         raise InputError(f"{path} is for MOABB's filter-bank paradigms; trials here have one band")
+    # MOABB's resting states are a kind of P300 paradigm, named RestingStateToP300Adapter.
+    names = ["state" if "state" in name else name for name in names]
     found = [p for p in PARADIGMS if any(("p300" if p in EVENT_RELATED else p) in n for n in names)]
     if names and not found:
-        raise InputError(f"{path}: none of the paradigms {listed} is imagery, P300 or SSVEP")
+        raise InputError(
+            f"{path}: none of the paradigms {listed} is imagery, P300, SSVEP or a state"
+        )
     return found or list(PARADIGMS)
 
 

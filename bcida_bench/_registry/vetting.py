@@ -108,14 +108,16 @@ def _fault(method: Method) -> str:
     X = network = None
     try:
         chain = method.build(0)
-        with warnings.catch_warnings(action="ignore"):
-            with contextlib.suppress(Exception):
-                if method.recipe.preparation is None:  # else its parts take different inputs
-                    function, _ = method.preparation(context)
-                    X = noise if function is None else np.asarray(function.load()(noise, context))
-                    network = chain.classifier._untrained(X, context)
-            with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
-                chain.check(X, network, context)
     except InputError as error:
         return str(error)
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
+        with contextlib.suppress(Exception):
+            if method.recipe.preparation is None:  # else its parts take different inputs
+                function, _ = method.preparation(context)
+                X = noise if function is None else np.asarray(function.load()(noise, context))
+                network = chain.classifier._untrained(X, context)
+        try:
+            chain.check(X, network, context)
+        except InputError as error:
+            return str(error)
     return ""

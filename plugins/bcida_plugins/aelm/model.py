@@ -51,7 +51,15 @@ class _OnCSPFeatures(ClassifierMixin, BaseEstimator):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CSPSvm(_OnCSPFeatures):
-    """The SVM of table I, with penalty ``C``."""
+    """The paper's comparison in table I: a linear SVM on the same CSP features.
+
+    Parameters
+    ----------
+    n_filters : int
+        The CSP features.
+    C : float
+        The inverse strength of the penalty.
+    """
 
     C: float = 1.0
 

@@ -40,7 +40,19 @@ class PipelineClassifier(ProbabilisticClassifier):
 
 
 class CspLda(PipelineClassifier):
-    """Log-variance of up to ``n_filters`` CSP filters, and LDA."""
+    """Common spatial patterns and linear discriminant analysis, on covariances.
+
+    The features are the log-variances of the filters that best tell the classes apart.
+
+    Parameters
+    ----------
+    n_filters : int
+        The filters kept; all of them if there are fewer channels.
+
+    References
+    ----------
+    Ramoser et al. 2000, doi:10.1109/86.895946
+    """
 
     def __init__(self, n_filters: int = 6) -> None:
         self.n_filters = n_filters
@@ -50,7 +62,17 @@ class CspLda(PipelineClassifier):
 
 
 class TangentLogistic(PipelineClassifier):
-    """Logistic regression on tangent vectors; ``C`` is the inverse strength of its penalty."""
+    """Logistic regression on tangent vectors at the source's Riemannian mean.
+
+    Parameters
+    ----------
+    C : float
+        The inverse strength of the penalty.
+
+    References
+    ----------
+    Barachant et al. 2012, doi:10.1109/TBME.2011.2172210
+    """
 
     def __init__(self, C: float = 1.0) -> None:
         self.C = C
@@ -64,7 +86,19 @@ class TangentLogistic(PipelineClassifier):
 
 
 class XdawnTangentLogistic(PipelineClassifier):
-    """``ts-lr`` on xDAWN covariances of epochs, with ``n_filters`` filters for each class."""
+    """``ts-lr`` on xDAWN covariances, which carry the shape of an event-related potential.
+
+    Parameters
+    ----------
+    n_filters : int
+        The spatial filters for each class.
+    C : float
+        The inverse strength of the penalty.
+
+    References
+    ----------
+    Rivet et al. 2009, doi:10.1109/TBME.2009.2012869
+    """
 
     def __init__(self, n_filters: int = 2, C: float = 1.0) -> None:
         self.n_filters = n_filters
@@ -83,7 +117,15 @@ class XdawnTangentLogistic(PipelineClassifier):
 
 
 class MinimumDistance(ProbabilisticClassifier):
-    """The class whose Riemannian mean is nearest."""
+    """The class whose Riemannian mean is nearest.
+
+    Its probabilities are a softmax of minus the squared distances, and are not calibrated.
+
+    Attributes
+    ----------
+    means_ : list of numpy.ndarray
+        The mean of each of ``classes_``.
+    """
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
         self.classes_ = np.unique(y)
@@ -96,7 +138,15 @@ class MinimumDistance(ProbabilisticClassifier):
 
 
 class TargetOnly(ProbabilisticClassifier):
-    """What calibration alone can do. No source trial is used, not even for xDAWN."""
+    """What calibration alone can do: ``ts-lr``, or ``xdawn-ts-lr`` for event-related data.
+
+    No source trial is used, not even for xDAWN.
+
+    Parameters
+    ----------
+    C : float
+        The inverse strength of the penalty.
+    """
 
     def __init__(self, C: float = 1.0) -> None:
         self.C = C

@@ -111,7 +111,10 @@ class _CovarianceSvm(ClassifierMixin, BaseEstimator):
 
 
 class SourceOnly(_CovarianceSvm):
-    """Table I: train on the source, test on the target."""
+    """Table I: train on the source, test on the target.
+
+    Its parameters are those of ``FEDA``, without ``augment``.
+    """
 
     def fit(
         self,
@@ -127,7 +130,10 @@ class SourceOnly(_CovarianceSvm):
 
 
 class Pooled(_CovarianceSvm):
-    """Table II: train on labelled trials of both domains as if they were alike."""
+    """Table II: train on labelled trials of both domains as if they were alike.
+
+    Its parameters are those of ``FEDA``, without ``augment``.
+    """
 
     def fit(
         self,
@@ -147,9 +153,9 @@ class Pooled(_CovarianceSvm):
         X, y = np.concatenate([X, X_target]), np.concatenate([y, y_target])
         if subjects is None or are_enough(y[is_target]):
             return self._fit(X, y, is_target, subjects=None)
-        return self._fit(
-            X, y, is_target, np.concatenate([np.asarray(subjects, dtype=str), [""] * len(X_target)])
-        )
+        never_held_out = np.full(len(X_target), "")
+        groups = np.concatenate([np.asarray(subjects, dtype=str), never_held_out])
+        return self._fit(X, y, is_target, groups)
 
 
 class FEDA(Pooled):
@@ -157,6 +163,7 @@ class FEDA(Pooled):
 
     Parameters
     ----------
+    features, C, gamma, n_folds : as in ``_CovarianceSvm``.
     augment : "features", before the RBF kernel, as in the paper; or "kernel", in the kernel's own
         space, as in Daumé's.
     """

@@ -41,7 +41,19 @@ def band_covariances(X: np.ndarray, context: Context) -> np.ndarray:
 
 
 class FilterBank(ProbabilisticClassifier):
-    """``n_pairs`` filters from each end of a band's CSP, for each class against the rest."""
+    """CSP in each band, and shrinkage LDA on the log-variances, standardised by the source.
+
+    It takes what ``band_covariances`` gives.
+
+    Parameters
+    ----------
+    n_pairs : int
+        The filters from each end of a band's CSP, for each class against the rest.
+
+    References
+    ----------
+    Ang et al. 2012, doi:10.3389/fnins.2012.00039
+    """
 
     def __init__(self, n_pairs: int = 2) -> None:
         self.n_pairs = n_pairs

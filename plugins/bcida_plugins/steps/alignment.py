@@ -49,7 +49,22 @@ class _Whitening(TransformerMixin, BaseEstimator):
 
 
 class EuclideanAlignment(_Whitening):
-    """He and Wu 2020: the arithmetic mean."""
+    """Whitens a domain's trials by their arithmetic mean covariance.
+
+    It takes epochs or covariances, and gives the same kind. The mean mixes the classes, so a domain
+    in which one class is far commoner is moved too far.
+
+    Attributes
+    ----------
+    reference_ : numpy.ndarray
+        The mean covariance of the trials seen.
+    n_seen_ : int
+        Their number.
+
+    References
+    ----------
+    He and Wu 2020, doi:10.1109/TBME.2019.2913914
+    """
 
     def _mean(self, C: np.ndarray) -> np.ndarray:
         return C.mean(axis=0)
@@ -59,7 +74,23 @@ class EuclideanAlignment(_Whitening):
 
 
 class Recentring(_Whitening):
-    """Zanini et al. 2018: the Riemannian mean."""
+    """Whitens a domain's trials by their Riemannian mean covariance.
+
+    It takes epochs or covariances, and gives the same kind. The mean mixes the classes, so a domain
+    in which one class is far commoner is moved too far. In a stream, each trial draws the mean
+    along a geodesic towards itself, which comes near the mean of all.
+
+    Attributes
+    ----------
+    reference_ : numpy.ndarray
+        The mean covariance of the trials seen.
+    n_seen_ : int
+        Their number.
+
+    References
+    ----------
+    Zanini et al. 2018, doi:10.1109/TBME.2017.2742541
+    """
 
     def _mean(self, C: np.ndarray) -> np.ndarray:
         return domain_mean(C) if len(C) > 1 else C[0]

@@ -13,6 +13,11 @@ class ZScore(TransformerMixin, BaseEstimator):
     """Zero mean and unit variance for each channel of epochs, or for each feature of anything else.
 
     Covariances become those of such epochs.
+
+    Attributes
+    ----------
+    scaler_ : sklearn.preprocessing.StandardScaler
+        The statistics of the trials seen.
     """
 
     def fit(self, X: np.ndarray, y: Any = None) -> Self:
