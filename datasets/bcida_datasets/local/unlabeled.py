@@ -57,7 +57,7 @@ def open_new(request: Mapping[str, Any]) -> NewRecordings:
 
 
 def _of_the_task(
-    root: Path, entries: list[Entry], like: Manifest, *known: Any, name: str | None = None
+    root: Path, entries: list[Entry], like: Manifest, classes: Sequence[str], cues: tuple[str, ...], name: str | None = None
 ) -> NewRecordings:
     """Only the files whose names fit the source's task. Elsewhere its codes may mean others."""
     task_name, task = next(iter(like.tasks.items()), (Entry.task, Task()))
@@ -71,7 +71,7 @@ def _of_the_task(
     kept = [replace(each, task=Entry.task) for each in list(filter(fits, entries)) or entries]
     if name:
         kept = [_named_after_itself(each) for each in kept]
-    dataset = NewRecordings(root, replace(like, tasks={}), None, kept, *known, name=name)
+    dataset = NewRecordings(root, replace(like, tasks={}), None, kept, classes, cues, name)
     others = [each.path for each in entries if not fits(each)]
     if len(others) == len(entries):
         dataset.warning = f"by its name it is not of the decoder's task, {task_name}"

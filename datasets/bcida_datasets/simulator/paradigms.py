@@ -20,6 +20,7 @@ MOVEMENTS = {
     "right_hand_feet": (0.9, 0.8, 0.2, 0, 0),
     "rest": (0, 0, 0, 0, 0),
 }
+_MOVEMENT_TASKS: tuple[str, ...] = ("executed", "imagined")
 #: How hard the mind works in each state.
 LOADS = {"rest": 0.0, "hard": 1.0, "easy": 0.5}
 
@@ -50,7 +51,7 @@ class Imagery(_Movement):
     """``classes`` is how many of ``MOVEMENTS`` to take, or their names: ``feet+hands``."""
 
     name = "simulated"
-    tasks = ("executed", "imagined")
+    tasks = _MOVEMENT_TASKS
     default_task = "imagined"
 
     classes: Any = 2
