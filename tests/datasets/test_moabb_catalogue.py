@@ -123,7 +123,10 @@ def test_physionet_trials_are_in_recording_order_and_no_mirror_is_asked(
     assert "MOABB_DOWNLOAD_PROVIDER" not in os.environ
 
 
-def test_the_real_files_are_downloaded_and_pass_their_checksums(real_data, server, tmp_path):
+def test_the_real_files_are_downloaded_and_pass_their_checksums(
+    real_data, server, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("BCIDA_DATA_DIR")
     names = [f"{EEGMMIDB}S002/S002R{number:02}.edf" for number in (3, 7, 11)]
     for name in names:
         server.files[f"/{name}"] = (real_data / "physionet/MNE-eegbci-data" / name).read_bytes()

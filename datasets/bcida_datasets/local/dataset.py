@@ -10,9 +10,9 @@ from typing import Any
 
 from bcida_bench import Dataset, Domain, InputError, Preprocessing
 from bcida_datasets.local.finding import bids, layout
-from bcida_datasets.local.finding.layout import Entry
+from bcida_datasets.local.finding.layout import FileEntry
 from bcida_datasets.local.finding.sessions import order_sessions
-from bcida_datasets.local.manifest import Manifest, Task, read_manifest, reading_keys
+from bcida_datasets.local.manifest import Manifest, TaskKeys, read_manifest, reading_keys
 from bcida_datasets.local.text import choose, code, counted, listing, natural
 
 MANIFEST = "dataset.toml"
@@ -35,7 +35,7 @@ def open_folder(source: Path) -> LocalDataset | None:
     return LocalDataset(source, read_manifest(path) if path else Manifest(), path)
 
 
-def _doubts(entries: list[Entry]) -> list[str]:
+def _doubts(entries: list[FileEntry]) -> list[str]:
     """Warnings on the files that the patterns give to one subject and task."""
     doubts = []
     if earlier := layout.earlier_takes([each.path for each in entries]):
@@ -62,7 +62,7 @@ class LocalDataset(Dataset):
         folder: Path,
         manifest: Manifest,
         manifest_path: Path | None = None,
-        entries: list[Entry] | None = None,
+        entries: list[FileEntry] | None = None,
     ) -> None:
         self.root = (folder / Path(manifest.root).expanduser()).resolve()
         self._manifest, self._manifest_path = manifest, manifest_path
@@ -77,9 +77,9 @@ class LocalDataset(Dataset):
                 self.default_task = choose("default_task", manifest.default_task, self.tasks)
         except InputError as error:
             raise InputError(f"{manifest_path or folder}: {error}") from None
-        self.entries: dict[str, list[Entry]] = {}
+        self.entries: dict[str, list[FileEntry]] = {}
         #: The first recording of each task, whose events set what a BIDS root leaves open.
-        self._first: dict[str, Entry] = {}
+        self._first: dict[str, FileEntry] = {}
         for each in sorted(entries, key=lambda e: (natural(e.subject), natural(e.run))):
             self.entries.setdefault(each.subject, []).append(each)
             if each.events or not self._is_bids:
@@ -94,11 +94,11 @@ class LocalDataset(Dataset):
             self.paradigm = bids.paradigm_of(self.root, self._first.get(self.tasks[0], entries[0]))
             self._notes.append(f"took the paradigm for {self.paradigm}; dataset.toml can set it")
 
-    def _find(self, files: list[str]) -> list[Entry]:
+    def _find(self, files: list[str]) -> list[FileEntry]:
         manifest = self._manifest
-        named: list[Entry] = []
-        entries: list[Entry] = []
-        for name, task in (manifest.tasks or {"": Task()}).items():
+        named: list[FileEntry] = []
+        entries: list[FileEntry] = []
+        for name, task in (manifest.tasks or {"": TaskKeys()}).items():
             patterns, events = task.files or manifest.files, task.events or manifest.events
             if patterns:
                 found = bids.with_sidecars(layout.matching_entries(files, patterns, events), files)
@@ -192,7 +192,7 @@ class LocalDataset(Dataset):
             for each in domains
         ]
 
-    def read(self, entry: Entry, preprocessing: Preprocessing) -> Domain:
+    def read(self, entry: FileEntry, preprocessing: Preprocessing) -> Domain:
         """The trials of one file."""
         return self._read(entry, self._settings(entry.task, preprocessing, [], []), preprocessing)
 
@@ -200,8 +200,8 @@ class LocalDataset(Dataset):
         """The manifest's keys that say how to read a file of this task. A decoder stores them."""
         manifest = self._settings(task, Preprocessing(), [], [])
         keys = reading_keys(replace(manifest, paradigm=self.paradigm))
-        if task != Entry.task:
-            own = self._manifest.tasks.get(task, Task())
+        if task != FileEntry.task:
+            own = self._manifest.tasks.get(task, TaskKeys())
             chosen = {"runs": own.runs, "sessions": own.sessions}
             keys["tasks"] = {task: {key: list(names) for key, names in chosen.items() if names}}
         return keys
@@ -213,7 +213,7 @@ class LocalDataset(Dataset):
         from bcida_datasets.local.reading import reading
 
         shared = self._manifest
-        own = shared.tasks.get(task, Task())
+        own = shared.tasks.get(task, TaskKeys())
         manifest = replace(
             shared,
             files=own.files or shared.files,
@@ -236,7 +236,7 @@ class LocalDataset(Dataset):
             notes.append(f"cut trials from {start:g} to {end:g} s; --window sets other times")
         return manifest
 
-    def _sessions(self, entries: list[Entry], files: list[Path], notes: list[str]) -> list[str]:
+    def _sessions(self, entries: list[FileEntry], files: list[Path], notes: list[str]) -> list[str]:
         """A subject's sessions, earliest first. Adds to ``files`` and ``notes``."""
         from bcida_datasets.local.reading import reading
 
@@ -257,10 +257,10 @@ class LocalDataset(Dataset):
         notes += doubts
         return ordered
 
-    def _short(self, entry: Entry) -> str:
+    def _short(self, entry: FileEntry) -> str:
         return entry.path.rpartition("/")[2] if self._names_differ else entry.path
 
-    def _read(self, entry: Entry, manifest: Manifest, preprocessing: Preprocessing) -> Domain:
+    def _read(self, entry: FileEntry, manifest: Manifest, preprocessing: Preprocessing) -> Domain:
         from bcida_datasets.local.cutting.trials import make_trials
         from bcida_datasets.local.reading import read_entry
 

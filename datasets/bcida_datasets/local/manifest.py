@@ -189,7 +189,7 @@ def _section(kind: type) -> Check:
     return lambda key, value: _build(kind, value, key)
 
 
-def _tasks(key: str, value: Any) -> dict[str, Task]:
+def _tasks(key: str, value: Any) -> dict[str, TaskKeys]:
     if isinstance(value, list):
         value = {name: {} for name in _list_of(str)(key, value)}
     if not isinstance(value, dict) or not value:
@@ -197,7 +197,7 @@ def _tasks(key: str, value: Any) -> dict[str, Task]:
     for name, settings in value.items():
         if not isinstance(settings, dict) and fold(name) in _keys(Manifest):
             raise InputError(f"{name} belongs at the top of the file, above [{key}]")
-    return {name: _build(Task, settings, f"{key}.{name}") for name, settings in value.items()}
+    return {name: _build(TaskKeys, settings, f"{key}.{name}") for name, settings in value.items()}
 
 
 def _key(check: Check, default: Any = None, factory: Any = MISSING) -> Any:
@@ -222,7 +222,7 @@ class Arrays:
 
 
 @dataclass(frozen=True)
-class Table:
+class SignalColumns:
     """The columns of a signal saved as text."""
 
     marker: str | None = _key(_column)
@@ -241,7 +241,7 @@ class EventTable:
 
 
 @dataclass(frozen=True)
-class Task:
+class TaskKeys:
     """Which files belong to a task, and what differs in them."""
 
     runs: tuple[str, ...] | None = _key(_list_of(identifier))
@@ -284,9 +284,9 @@ class Manifest:
     stream: str | None = _key(_text)
     encoding: str | None = _key(_encoding)
     default_task: str | None = _key(_text)
-    tasks: dict[str, Task] = _key(_tasks, factory=dict)
+    tasks: dict[str, TaskKeys] = _key(_tasks, factory=dict)
     arrays: Arrays = _key(_section(Arrays), factory=Arrays)
-    table: Table = _key(_section(Table), factory=Table)
+    table: SignalColumns = _key(_section(SignalColumns), factory=SignalColumns)
     event_table: EventTable = _key(_section(EventTable), factory=EventTable)
 
     @property
@@ -387,7 +387,12 @@ def _right_key(key: str, checks: dict[str, Check], section: str) -> str:
         raise InputError(f"{key} belongs at the top of the file, above [{section}]")
     if meant := [right for right in checks if key in _SYNONYMS.get(right, ())]:
         raise InputError(f"unknown {kind} {key!r}. Did you mean {' or '.join(meant)}?")
-    sections = {"arrays": Arrays, "table": Table, "event_table": EventTable, "tasks": Task}
+    sections = {
+        "arrays": Arrays,
+        "table": SignalColumns,
+        "event_table": EventTable,
+        "tasks": TaskKeys,
+    }
     if homes := [f"[{name}]" for name, home in sections.items() if key in _keys(home)]:
         raise InputError(f"unknown {kind} {key!r}. It belongs under {' or '.join(homes)}.")
     return choose(kind, key, checks)

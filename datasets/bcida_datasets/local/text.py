@@ -87,13 +87,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count == 1 else plural}"
 
 
-class Tally(str):
+class CountedNote(str):
     """A note like "dropped 3 trials with NaN", whose counts can be added up over files."""
 
     number: int
     words: tuple[str, str, str]
 
-    def __new__(cls, number: int, verb: str, noun: str, rest: str = "") -> "Tally":
+    def __new__(cls, number: int, verb: str, noun: str, rest: str = "") -> "CountedNote":
         note = super().__new__(cls, f"{verb} {counted(number, noun)} {rest}".strip())
         note.number, note.words = number, (verb, noun, rest)
         return note

@@ -19,12 +19,12 @@ from bcida_datasets.local.cutting.trials import make_trials
 from bcida_datasets.local.dataset import LocalDataset, find_manifest
 from bcida_datasets.local.finding import bids, layout
 from bcida_datasets.local.finding.kinds import sort_files
-from bcida_datasets.local.finding.layout import Entry
+from bcida_datasets.local.finding.layout import FileEntry
 from bcida_datasets.local.manifest import (
     Arrays,
     Manifest,
-    Table,
-    Task,
+    SignalColumns,
+    TaskKeys,
     check_manifest,
     read_manifest,
 )
@@ -57,18 +57,23 @@ def open_new(request: Mapping[str, Any]) -> NewRecordings:
 
 
 def _of_the_task(
-    root: Path, entries: list[Entry], like: Manifest, classes: Sequence[str], cues: tuple[str, ...], name: str | None = None
+    root: Path,
+    entries: list[FileEntry],
+    like: Manifest,
+    classes: Sequence[str],
+    cues: tuple[str, ...],
+    name: str | None = None,
 ) -> NewRecordings:
     """Only the files whose names fit the source's task. Elsewhere its codes may mean others."""
-    task_name, task = next(iter(like.tasks.items()), (Entry.task, Task()))
+    task_name, task = next(iter(like.tasks.items()), (FileEntry.task, TaskKeys()))
 
-    def fits(entry: Entry) -> bool:
+    def fits(entry: FileEntry) -> bool:
         if task.runs or task.sessions:
             rules = [(entry.run, task.runs), (entry.session, task.sessions)]
             return all(fold(own) in map(fold, names) for own, names in rules if own and names)
-        return not like.tasks or fold(entry.task) in (fold(task_name), Entry.task)
+        return not like.tasks or fold(entry.task) in (fold(task_name), FileEntry.task)
 
-    kept = [replace(each, task=Entry.task) for each in list(filter(fits, entries)) or entries]
+    kept = [replace(each, task=FileEntry.task) for each in list(filter(fits, entries)) or entries]
     if name:
         kept = [_named_after_itself(each) for each in kept]
     dataset = NewRecordings(root, replace(like, tasks={}), None, kept, classes, cues, name)
@@ -91,7 +96,7 @@ class NewRecordings(LocalDataset):
         folder: Path,
         manifest: Manifest,
         manifest_path: Path | None,
-        entries: list[Entry] | None,
+        entries: list[FileEntry] | None,
         classes: Sequence[str],
         cues: tuple[str, ...],
         name: str | None = None,
@@ -118,7 +123,7 @@ class NewRecordings(LocalDataset):
             classes[UNKNOWN] = cues
         return replace(manifest, classes=classes)
 
-    def _read(self, entry: Entry, manifest: Manifest, preprocessing: Preprocessing) -> Domain:
+    def _read(self, entry: FileEntry, manifest: Manifest, preprocessing: Preprocessing) -> Domain:
         """A new file may lack what its source had labels or events in, so ask less and less."""
         if entry.label and not classify([code(entry.label)], manifest.classes)[0]:
             entry = replace(entry, label=None)
@@ -142,7 +147,7 @@ class NewRecordings(LocalDataset):
                 raise InputError(f"{self.root / entry.path}: {error}") from None
         raise faults[0]
 
-    def _recording(self, entry: Entry, manifest: Manifest) -> Recording:
+    def _recording(self, entry: FileEntry, manifest: Manifest) -> Recording:
         return read_entry(self.root, entry, manifest)
 
 
@@ -150,14 +155,16 @@ class NewRaw(NewRecordings):
     def __init__(
         self, raw: Any, like: Manifest, classes: Sequence[str], cues: tuple[str, ...]
     ) -> None:
-        like = replace(like, files=None, sfreq=None, tasks={}, arrays=Arrays(), table=Table())
-        super().__init__(Path(), like, None, [Entry("the Raw")], classes, cues, name="raw")
+        like = replace(
+            like, files=None, sfreq=None, tasks={}, arrays=Arrays(), table=SignalColumns()
+        )
+        super().__init__(Path(), like, None, [FileEntry("the Raw")], classes, cues, name="raw")
         self.root, self._raw = Path(), raw
 
     def signature(self, subject: str) -> None:
         return None
 
-    def _recording(self, entry: Entry, manifest: Manifest) -> Recording:
+    def _recording(self, entry: FileEntry, manifest: Manifest) -> Recording:
         from bcida_datasets.local.reading.mne_formats import from_raw
 
         return finish(from_raw(self._raw), manifest)
@@ -184,7 +191,7 @@ def _shortened(like: Manifest) -> Iterator[tuple[str, str | None]]:
             files = files[1:]
 
 
-def _in_folder(folder: Path, files: list[str], like: Manifest) -> list[Entry]:
+def _in_folder(folder: Path, files: list[str], like: Manifest) -> list[FileEntry]:
     """The folder may be like the source's, or like one person's part of it, or like neither."""
     if like.files and (found := layout.matching_entries(files, like.files, like.events)):
         return bids.with_sidecars(found, files)
@@ -194,13 +201,13 @@ def _in_folder(folder: Path, files: list[str], like: Manifest) -> list[Entry]:
                 found = [replace(each, subject=folder.name) for each in found]
             return bids.with_sidecars(found, files)
     recordings, _ = sort_files(folder, files)
-    return bids.with_sidecars([Entry(path, folder.name) for path in recordings], files)
+    return bids.with_sidecars([FileEntry(path, folder.name) for path in recordings], files)
 
 
-def _one_file(path: Path, like: Manifest) -> tuple[Path, Entry]:
+def _one_file(path: Path, like: Manifest) -> tuple[Path, FileEntry]:
     """Its class and its file of events follow from the source's patterns, if it fits them."""
     names = sorted((each.name for each in path.parent.iterdir()), key=natural)
-    root, (entry,) = path.parent, bids.with_sidecars([Entry(path.name)], names, events=True)
+    root, (entry,) = path.parent, bids.with_sidecars([FileEntry(path.name)], names, events=True)
     for pattern, events in _shortened(like):
         if (depth := pattern.count("/")) < len(path.parents):
             inner = path.relative_to(path.parents[depth])
@@ -212,20 +219,20 @@ def _one_file(path: Path, like: Manifest) -> tuple[Path, Entry]:
     return root, entry
 
 
-def _named_after_itself(entry: Entry) -> Entry:
+def _named_after_itself(entry: FileEntry) -> FileEntry:
     """A file alone is a subject, unless it has a BIDS name."""
     name = Path(entry.path).name
     said = dict(re.findall(r"(?:^|_)(sub|ses)-([^_.]+)", name))
     stem = name[: len(name) - len(layout.suffix(name))]
     subject = identifier(said["sub"]) if "sub" in said else stem
-    session = identifier(said.get("ses", Entry.session))
+    session = identifier(said.get("ses", FileEntry.session))
     return replace(entry, subject=subject, session=session)
 
 
 def _ever_less(manifest: Manifest) -> Iterator[Manifest]:
     """As it is; without the places of labels; without those of events; without any variable."""
     unlabeled = replace(manifest, class_source=None, arrays=replace(manifest.arrays, labels=None))
-    anywhere = replace(unlabeled, event_source=None, stream=None, table=Table())
+    anywhere = replace(unlabeled, event_source=None, stream=None, table=SignalColumns())
     steps = [manifest, unlabeled, anywhere, replace(anywhere, arrays=Arrays())]
     return (step for i, step in enumerate(steps) if step not in steps[:i])
 

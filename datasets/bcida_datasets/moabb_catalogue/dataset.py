@@ -8,10 +8,16 @@ from typing import Any
 
 from bcida_bench import Dataset, Domain, InputError, Preprocessing
 from bcida_datasets.local.manifest import Manifest, check_manifest
-from bcida_datasets.moabb_catalogue.files import File, Request
+from bcida_datasets.moabb_catalogue.files import File, SubjectRequest
 from bcida_datasets.moabb_catalogue.folders import data_folders
 from bcida_datasets.moabb_catalogue.requirements import check_can_run
-from bcida_datasets.moabb_catalogue.table import PARADIGMS, Entry, describe, is_a, read_table
+from bcida_datasets.moabb_catalogue.table import (
+    PARADIGMS,
+    CatalogueEntry,
+    describe,
+    is_a,
+    read_table,
+)
 from bcida_datasets.moabb_catalogue.tasks import (
     MOVEMENT_TASKS,
     ONE_TASK,
@@ -31,7 +37,7 @@ class MoabbDataset(Dataset):
 
     def __init__(
         self,
-        entry: Entry,
+        entry: CatalogueEntry,
         source: Any = None,
         moabb_sessions: bool = False,
         window_step: float | None = None,
@@ -77,9 +83,9 @@ class MoabbDataset(Dataset):
         ours = [self._entry.name, self._moabb_sessions, self._windows.window_step]
         return self._settings and [ours, self._settings, data_folders()]
 
-    def _request(self, subject: str, task: str, preprocessing: Preprocessing) -> Request:
+    def _request(self, subject: str, task: str, preprocessing: Preprocessing) -> SubjectRequest:
         check_can_run(self._entry)
-        request = Request(self._entry.name, subject, task, preprocessing.classes)
+        request = SubjectRequest(self._entry.name, subject, task, preprocessing.classes)
         if is_a(self._source, "PhysionetMI"):
             return replace(request, runs=(*self._source.hand_runs, *self._source.feet_runs))
         return request

@@ -24,11 +24,11 @@ from bcida_datasets.local.reading.mne_formats import from_raw
 from bcida_datasets.local.text import code, counted
 from bcida_datasets.moabb_catalogue import mending, tasks
 from bcida_datasets.moabb_catalogue.fetching import fetch
-from bcida_datasets.moabb_catalogue.files import Request
+from bcida_datasets.moabb_catalogue.files import SubjectRequest
 from bcida_datasets.moabb_catalogue.table import is_a
 
 
-def download(source: Any, request: Request) -> None:
+def download(source: Any, request: SubjectRequest) -> None:
     """Reading the recordings is the only way to get just their files, and it checks them."""
     if classes := _wanted_classes(source, request):
         source = tasks.narrowed(source, request.task, classes)
@@ -37,7 +37,7 @@ def download(source: Any, request: Request) -> None:
 
 
 def load_domains(
-    source: Any, request: Request, preprocessing: Preprocessing, moabb_sessions: bool
+    source: Any, request: SubjectRequest, preprocessing: Preprocessing, moabb_sessions: bool
 ) -> list[Domain]:
     classes = _wanted_classes(source, request)
     if not classes:
@@ -101,7 +101,7 @@ def load_domains(
 
 
 def load_states(
-    source: Any, request: Request, preprocessing: Preprocessing, windows: Manifest
+    source: Any, request: SubjectRequest, preprocessing: Preprocessing, windows: Manifest
 ) -> list[Domain]:
     """MOABB marks each block as an annotation, and the folder reader cuts those into windows."""
     classes = _wanted_classes(source, request)
@@ -143,11 +143,11 @@ def load_states(
     return domains
 
 
-def _key(source: Any, request: Request) -> Any:
+def _key(source: Any, request: SubjectRequest) -> Any:
     return next(key for key in source.subject_list if str(key) == request.subject)
 
 
-def _wanted_classes(source: Any, request: Request) -> dict[str, str]:
+def _wanted_classes(source: Any, request: SubjectRequest) -> dict[str, str]:
     classes = tasks.classes_of(source, request.task)
     if request.classes is None:
         return classes

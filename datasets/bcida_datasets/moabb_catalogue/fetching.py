@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from bcida_bench import InputError
 from bcida_datasets.moabb_catalogue import mending, requirements
-from bcida_datasets.moabb_catalogue.files import Request
+from bcida_datasets.moabb_catalogue.files import SubjectRequest
 from bcida_datasets.moabb_catalogue.folders import (
     environment,
     folder_of,
@@ -27,7 +27,7 @@ PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
 logger = logging.getLogger("bcida_bench")
 
 
-def fetch(load: Callable[[], T], source: Any, request: Request) -> tuple[T, list[Path]]:
+def fetch(load: Callable[[], T], source: Any, request: SubjectRequest) -> tuple[T, list[Path]]:
     """The result of ``load``, a call of ``source.get_data``, and the data files that it read."""
     journal = Journal(type(source).__module__.rpartition(".")[2])
     attempt = partial(_attempt, load, request)
@@ -50,7 +50,9 @@ def fetch(load: Callable[[], T], source: Any, request: Request) -> tuple[T, list
             raise InputError(f"{request} cannot be stored: {error}. MNE_DATA moves that.") from None
 
 
-def _download(attempt: Callable[..., T], source: Any, request: Request, journal: Journal) -> T:
+def _download(
+    attempt: Callable[..., T], source: Any, request: SubjectRequest, journal: Journal
+) -> T:
     announce = partial(_announce, source, request)
     errors = []
     for provider in _providers(source):
@@ -112,7 +114,7 @@ def _providers(source: Any) -> list[str]:
 
 
 def _attempt(
-    load: Callable[[], T], request: Request, provider: str, watch: Watch
+    load: Callable[[], T], request: SubjectRequest, provider: str, watch: Watch
 ) -> tuple[T, list[Path]]:
     damaged = ""
     try:
@@ -141,7 +143,7 @@ def _while_cutting(error: BaseException) -> bool:
     return any(frame.f_code.co_name == "apply_step" for frame, _ in frames)
 
 
-def _announce(source: Any, request: Request) -> None:
+def _announce(source: Any, request: SubjectRequest) -> None:
     """The engine has done so where it could tell the files beforehand."""
     if request.files() is None:
         entry = describe(source)

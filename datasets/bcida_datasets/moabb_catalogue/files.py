@@ -38,7 +38,7 @@ File = tuple[str, Path, int | None]
 
 
 @dataclass(frozen=True)
-class Request:
+class SubjectRequest:
     """Some classes of one subject and task. ``name`` is that of MOABB's class."""
 
     name: str

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bcida_bench import InputError
 from bcida_datasets.local.reading.integrity import check_edf, check_gdf
-from bcida_datasets.moabb_catalogue.files import Request
+from bcida_datasets.moabb_catalogue.files import SubjectRequest
 
 _CHECKS: dict[str, Callable[[Path], object]] = {
     ".edf": check_edf,
@@ -24,12 +24,12 @@ class DownloadError(InputError):
     """A host did not deliver a file, which another may."""
 
 
-def missing(request: Request) -> list[tuple[str, Path, int | None]] | None:
+def missing(request: SubjectRequest) -> list[tuple[str, Path, int | None]] | None:
     files = request.files()
     return files and [file for file in files if not _is_whole(request, file[1])]
 
 
-def mend(request: Request) -> str:
+def mend(request: SubjectRequest) -> str:
     """Set damaged files aside, so that MOABB downloads them again, and say which."""
     damaged = []
     for _, path, _ in request.files() or ():
@@ -39,7 +39,7 @@ def mend(request: Request) -> str:
     return "; ".join(damaged)
 
 
-def check_downloads(request: Request) -> None:
+def check_downloads(request: SubjectRequest) -> None:
     for url, path, _ in request.files() or ():
         if path.is_file() and not _is_whole(request, path):
             path.unlink()
@@ -67,7 +67,7 @@ def cut_off(files: Iterable[Path]) -> list[str]:
     return found
 
 
-def _is_whole(request: Request, path: Path) -> bool:
+def _is_whole(request: SubjectRequest, path: Path) -> bool:
     if not path.is_file():
         return False
     if request.name == "PhysionetMI":
@@ -91,7 +91,7 @@ def _is_whole_mat(path: Path) -> bool:
         return 128 < file.tell() <= size
 
 
-def _unpacked(request: Request, path: Path) -> bool:
+def _unpacked(request: SubjectRequest, path: Path) -> bool:
     """MOABB unpacks an archive of Weibo2014 only if it has just downloaded it."""
     if request.name == "Weibo2014":
         try:

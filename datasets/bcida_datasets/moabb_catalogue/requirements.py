@@ -4,7 +4,7 @@ import shutil
 from importlib.util import find_spec
 
 from bcida_bench import InputError
-from bcida_datasets.moabb_catalogue.table import Entry
+from bcida_datasets.moabb_catalogue.table import CatalogueEntry
 
 _READER = "BCI2kReader"
 _NEED_READER = ("Tavakolan2017", "Zhang2017")
@@ -17,7 +17,7 @@ _OTHERS = {
 }
 
 
-def needs(entry: Entry) -> str:
+def needs(entry: CatalogueEntry) -> str:
     """For ``list``."""
     if entry.n_classes < 2:
         return "two classes and has one, so it cannot run"
@@ -30,7 +30,7 @@ def needs(entry: Entry) -> str:
     return " and ".join(part for part in parts if part)
 
 
-def check_can_run(entry: Entry) -> None:
+def check_can_run(entry: CatalogueEntry) -> None:
     if entry.n_classes < 2:
         raise InputError(f"{entry.name} cannot run: MOABB gives it one class, and it takes two")
     if entry.name in _NEED_READER and find_spec(_READER) is None:

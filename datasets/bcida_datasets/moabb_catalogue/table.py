@@ -18,7 +18,7 @@ ERROR_POTENTIALS = ("BNCI2015_013", "ErpCore2021_ERN")
 
 
 @dataclass(frozen=True)
-class Entry:
+class CatalogueEntry:
     name: str
     paradigm: str
     n_classes: int
@@ -34,23 +34,27 @@ class Entry:
 
 
 @cache
-def read_table() -> dict[str, Entry]:
+def read_table() -> dict[str, CatalogueEntry]:
     with TABLE.open(encoding="utf-8", newline="") as file:
         _, *rows = csv.reader(file)
     return {
-        name: Entry(name, paradigm, int(n_classes), doi, license, float(rate), (*subjects.split(),))
+        name: CatalogueEntry(
+            name, paradigm, int(n_classes), doi, license, float(rate), (*subjects.split(),)
+        )
         for name, paradigm, n_classes, doi, license, rate, subjects in rows
     }
 
 
-def write_table(entries: Iterable[Entry]) -> None:
+def write_table(entries: Iterable[CatalogueEntry]) -> None:
     with TABLE.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, [field.name for field in fields(Entry)], lineterminator="\n")
+        writer = csv.DictWriter(
+            file, [field.name for field in fields(CatalogueEntry)], lineterminator="\n"
+        )
         writer.writeheader()
         writer.writerows(asdict(e) | {"subjects": " ".join(e.subjects)} for e in entries)
 
 
-def installed_entries() -> list[Entry]:
+def installed_entries() -> list[CatalogueEntry]:
     """The table as the installed MOABB would fill it."""
     from moabb.datasets.utils import dataset_list
 
@@ -60,11 +64,11 @@ def installed_entries() -> list[Entry]:
     return sorted(entries, key=lambda entry: entry.name)
 
 
-def describe(source: Any) -> Entry:
+def describe(source: Any) -> CatalogueEntry:
     """The entry for a MOABB dataset object."""
     metadata = getattr(source, "METADATA", None)
     documentation = getattr(metadata, "documentation", None)
-    return Entry(
+    return CatalogueEntry(
         name=type(source).__name__,
         paradigm="errp" if is_a(source, *ERROR_POTENTIALS) else PARADIGMS.get(source.paradigm, ""),
         n_classes=len(source.event_id),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bcida_bench import Domain, InputError, Preprocessing
-from bcida_datasets.simulator.simulator import MAX_SAMPLES, Recording, Simulator
+from bcida_datasets.simulator.simulator import MAX_SAMPLES, Simulation, Simulator
 
 #: How far each movement desynchronises the sources under C3, Cz, C4, C5 and C6.
 MOVEMENTS = {
@@ -36,7 +36,7 @@ class _Movement(Simulator):
 
     n_channels: int = 12
 
-    def respond(self, recording: Recording) -> np.ndarray:
+    def respond(self, recording: Simulation) -> np.ndarray:
         spectrum = recording.rhythm(11, 1.3) + 0.4 * recording.rhythm(21, 3)
         n_sources = len(self.sources)
         rhythms = 5.5 * recording.noise(spectrum, n_sources) * recording.waxing(0.18, n_sources)
@@ -91,7 +91,7 @@ class _EventRelated(Simulator):
         return np.where(np.arange(self.n_trials) < max(1, share * self.n_trials), rare, common)
 
     def _waves(
-        self, recording: Recording, rare: str, rare_waves: Sequence[tuple[float, float, float]]
+        self, recording: Simulation, rare: str, rare_waves: Sequence[tuple[float, float, float]]
     ) -> np.ndarray:
         """One source for each wave, given as microvolts, latency and width in seconds."""
         amplitude, latency, width = np.array([(4, 0.11, 0.025), *rare_waves]).T[..., None]
@@ -115,7 +115,7 @@ class ErrorPotentials(_EventRelated):
     def labels(self, task: str) -> np.ndarray:
         return self._mostly("correct", "error", 0.35)
 
-    def respond(self, recording: Recording) -> np.ndarray:
+    def respond(self, recording: Simulation) -> np.ndarray:
         return self._waves(recording, "error", [(-7, 0.2, 0.025), (8, 0.3, 0.04), (4, 0.4, 0.05)])
 
 
@@ -132,7 +132,7 @@ class Oddball(_EventRelated):
     def labels(self, task: str) -> np.ndarray:
         return self._mostly("NonTarget", "Target", 1 / 6)
 
-    def respond(self, recording: Recording) -> np.ndarray:
+    def respond(self, recording: Simulation) -> np.ndarray:
         return self._waves(recording, "Target", [(-6, 0.2, 0.03), (9, 0.35, 0.06)])
 
 
@@ -164,7 +164,7 @@ class Flicker(Simulator):
     def labels(self, task: str) -> np.ndarray:
         return np.resize(self.classes, self.n_trials)
 
-    def respond(self, recording: Recording) -> np.ndarray:
+    def respond(self, recording: Simulation) -> np.ndarray:
         frequency = recording.y.astype(float)[:, None, None]
         start = recording.random.uniform(0, 1, frequency.shape)
         phase = 2 * np.pi * (frequency * recording.times + start)
@@ -210,7 +210,7 @@ class Workload(Simulator):
     def labels(self, task: str) -> np.ndarray:
         return np.resize(self.classes, self.n_blocks)
 
-    def respond(self, recording: Recording) -> np.ndarray:
+    def respond(self, recording: Simulation) -> np.ndarray:
         theta = 3.5 * recording.noise(recording.rhythm(6, 1), 1)
         alpha = 6 * recording.noise(recording.rhythm(10, 1.2), 3)
         rhythms = np.concatenate([theta, alpha], axis=1) * recording.waxing(0.25, len(self.sources))

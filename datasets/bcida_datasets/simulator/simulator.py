@@ -31,7 +31,7 @@ _SCALES = ("snr", "subject_shift", "session_shift", "task_shift", "drift")
 
 
 @dataclass(frozen=True)
-class Recording:
+class Simulation:
     """One domain in the making. ``strength``, ``pace`` and ``lag`` are its shifted physiology."""
 
     task: str
@@ -112,7 +112,7 @@ class Simulator(Dataset):
     #: Seconds around the event that are simulated, and the default trial within them.
     span: ClassVar[tuple[float, float]]
     window: ClassVar[tuple[float, float]]
-    #: See ``Recording.mood``.
+    #: See ``Simulation.mood``.
     mood: ClassVar[float | None] = None
 
     n_subjects: int = 6
@@ -152,7 +152,7 @@ class Simulator(Dataset):
         """The class of each of ``n_trials`` trials, in any order."""
 
     @abstractmethod
-    def respond(self, recording: Recording) -> np.ndarray:
+    def respond(self, recording: Simulation) -> np.ndarray:
         """(trials, sources, times): each source in microvolts at the electrode over it."""
 
     def subjects(self) -> list[str]:
@@ -207,7 +207,7 @@ class Simulator(Dataset):
         random = self._random("trials", subject, session, task)
         weaker, paced, late = self._shift("physiology", subject, session, task, 3, (1, 0.3, 0.3))
         fainter = self.task_shift * self.tasks.index(task)
-        recording = Recording(
+        recording = Simulation(
             task=task,
             y=random.permutation(self.labels(task)),
             span=span,

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from bcida_bench import InputError
 from bcida_datasets.local import bcida_open_dataset
-from bcida_datasets.local.manifest import Manifest, Task, check_manifest, read_manifest
+from bcida_datasets.local.manifest import Manifest, TaskKeys, check_manifest, read_manifest
 from lab_files import load, make_run, manifest, write_npz
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
@@ -65,7 +65,7 @@ def test_a_manifest_reads_the_same_however_it_was_saved(
     assert read_manifest(path) == Manifest(**expected)
 
 
-inner = [each.name for kind in (*SECTIONS.values(), Task) for each in fields(kind)]
+inner = [each.name for kind in (*SECTIONS.values(), TaskKeys) for each in fields(kind)]
 anything = st.recursive(
     st.booleans() | st.integers() | st.floats() | st.text("{}*/.:[a1 \\", max_size=6),
     lambda items: (

@@ -14,7 +14,7 @@ from bcida_datasets.local.cutting.onsets import trial_events
 from bcida_datasets.local.limits import check_shape
 from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.reading.recording import Recording
-from bcida_datasets.local.text import Tally
+from bcida_datasets.local.text import CountedNote
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def cut_trials(
     good = np.ones(len(y), dtype=bool)
     for why, faulty in faults.items():
         if count := int((good & faulty).sum()):
-            notes.append(Tally(count, "dropped", "trial", why))
+            notes.append(CountedNote(count, "dropped", "trial", why))
         good &= ~faulty
     starts = starts[good]
 

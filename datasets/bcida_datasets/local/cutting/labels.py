@@ -7,7 +7,7 @@ import numpy as np
 
 from bcida_bench import InputError
 from bcida_datasets.local.manifest import Classes, Manifest
-from bcida_datasets.local.text import Tally, choose, code, fold, is_blank, listing, natural
+from bcida_datasets.local.text import CountedNote, choose, code, fold, is_blank, listing, natural
 
 
 def classify(codes: Sequence[str], classes: Classes | None) -> list[str | None]:
@@ -106,7 +106,7 @@ def labelled(
     labels = classify(codes, manifest.classes)
     if ignored := [each for each, label in zip(codes, labels, strict=True) if label is None]:
         names = listing(sorted({each or "(blank)" for each in ignored}, key=natural), 8)
-        notes.append(Tally(len(ignored), "ignored", noun, f"of no class: {names}"))
+        notes.append(CountedNote(len(ignored), "ignored", noun, f"of no class: {names}"))
     kept = [i for i, label in enumerate(labels) if label is not None]
     if not codes:
         notes.append(f"found no {noun}s")

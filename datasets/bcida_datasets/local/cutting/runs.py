@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bcida_bench import Domain, InputError, Preprocessing, bandpass
-from bcida_datasets.local.text import Tally, counted, is_number, listing
+from bcida_datasets.local.text import CountedNote, counted, is_number, listing
 
 #: Amplitudes this many times apart come from different units, not from the same head.
 _UNIT_RATIO = 300
@@ -96,7 +96,11 @@ def _dropped(runs: dict[str, Domain]) -> Counter[str]:
     lost: Counter[str] = Counter()
     for note in (note for run in runs.values() for note in run.notes):
         # A trial that is marked a second time is still there.
-        if isinstance(note, Tally) and note.words[0] == "dropped" and "second time" not in note:
+        if (
+            isinstance(note, CountedNote)
+            and note.words[0] == "dropped"
+            and "second time" not in note
+        ):
             lost[note.words[2]] += note.number
     return lost
 
@@ -117,15 +121,15 @@ def file_notes(runs: Mapping[str, Sequence[str]]) -> list[str]:
     alike: dict[object, list[tuple[str, str]]] = {}
     for name, its in runs.items():
         for note in its:
-            alike.setdefault(note.words if isinstance(note, Tally) else note, []).append(
+            alike.setdefault(note.words if isinstance(note, CountedNote) else note, []).append(
                 (name, note)
             )
     notes = []
     for group in alike.values():
         names, note = dict(group), group[0][1]
-        if isinstance(note, Tally):
-            note = Tally(
-                sum(each.number for _, each in group if isinstance(each, Tally)), *note.words
+        if isinstance(note, CountedNote):
+            note = CountedNote(
+                sum(each.number for _, each in group if isinstance(each, CountedNote)), *note.words
             )
         notes.append(str(note) if len(names) == len(runs) else f"{listing(names, 6)}: {note}")
     return notes

@@ -14,7 +14,7 @@ from bcida_datasets.local.cutting.onsets import has_cues
 from bcida_datasets.local.cutting.windows import as_blocks, window_cuts, window_length
 from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.reading.recording import Recording
-from bcida_datasets.local.text import Tally, counted
+from bcida_datasets.local.text import CountedNote, counted
 
 #: Seconds.
 _SHORT_EPOCH = 10
@@ -134,7 +134,7 @@ def _common_part(
         keep = (extents[:, 0] <= first) & (extents[:, 1] >= last)
         why = f"not covering {window[0]:g} to {window[1]:g} s"
     if not keep.all():
-        notes.append(Tally(int((~keep).sum()), "dropped", "trial", why))
+        notes.append(CountedNote(int((~keep).sum()), "dropped", "trial", why))
     start, end = extents[keep, 0].max(initial=0), extents[keep, 1].min(initial=X.shape[2])
     if end - start < 2:
         raise InputError(

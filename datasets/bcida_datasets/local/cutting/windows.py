@@ -13,7 +13,7 @@ from bcida_datasets.local.cutting.onsets import trial_events
 from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.reading.recording import Events, Recording
 from bcida_datasets.local.reading.triggers import marker_events
-from bcida_datasets.local.text import Tally, counted
+from bcida_datasets.local.text import CountedNote, counted
 
 #: Events that commonly last less than this many seconds are pulses, and only say when.
 _PULSE = 0.5
@@ -55,7 +55,9 @@ def window_cuts(recording: Recording, manifest: Manifest, preprocessing: Preproc
         begins, ends = begins + skip, np.minimum(ends, begins + stop)
     counts = ((ends - begins - length) // step + 1).clip(0)
     if short := int((counts == 0).sum()):
-        notes.append(Tally(short, "left out", "block", f"too short for a window of {seconds:g} s"))
+        notes.append(
+            CountedNote(short, "left out", "block", f"too short for a window of {seconds:g} s")
+        )
     of_block = np.repeat(np.arange(len(y)), counts)
     steps_taken = np.arange(len(of_block)) - (np.cumsum(counts) - counts)[of_block]
     starts = begins[of_block] + step * steps_taken
@@ -64,7 +66,9 @@ def window_cuts(recording: Recording, manifest: Manifest, preprocessing: Preproc
         inside = (starts < ends[block]) & (starts + length > begins[block])
         doubtful |= inside & (y[of_block] != y[block])
     if doubtful.any():
-        notes.append(Tally(int(doubtful.sum()), "dropped", "trial", "in blocks of two classes"))
+        notes.append(
+            CountedNote(int(doubtful.sum()), "dropped", "trial", "in blocks of two classes")
+        )
     kept = np.flatnonzero(~doubtful)
     kept = kept[np.argsort(starts[kept], kind="stable")]
     return Cuts(starts[kept], y[of_block[kept]], 0, length, names[of_block[kept]])
@@ -115,7 +119,7 @@ def _blocks(recording: Recording, manifest: Manifest) -> tuple[np.ndarray, np.nd
             rest = (
                 "at the next event, which is of no class; block_ends names the codes that end one"
             )
-            recording.notes.append(Tally(cut_short, "ended", "block", rest))
+            recording.notes.append(CountedNote(cut_short, "ended", "block", rest))
     if beyond := int((ends > n_times + sfreq).sum()):
         recording.warnings.append(f"ends within {counted(beyond, 'block')}, so it may be cut off")
     return begins, ends.clip(max=n_times), y

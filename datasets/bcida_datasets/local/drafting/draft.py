@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import median
 
 from bcida_datasets.local.drafting.classes import CLASS_WORDS, MOST_CLASSES
-from bcida_datasets.local.drafting.findings import SOME_RATE, Findings
+from bcida_datasets.local.drafting.findings import SOME_RATE, FolderFindings
 from bcida_datasets.local.finding import bids
 from bcida_datasets.local.text import counted, is_number, listing, natural
 
@@ -26,7 +26,7 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def draft_manifest(keys: dict[str, object], findings: Findings) -> str:
+def draft_manifest(keys: dict[str, object], findings: FolderFindings) -> str:
     counts, classes = findings.cues, _classes(findings)
     onsets = [at for at, name in findings.onsets if name in classes]
     # Only what all files agree on: the reader looks for the rest in each file.
@@ -83,7 +83,7 @@ def draft_manifest(keys: dict[str, object], findings: Findings) -> str:
     return "\n".join(lines)
 
 
-def _classes(findings: Findings) -> dict[str, str]:
+def _classes(findings: FolderFindings) -> dict[str, str]:
     """The codes to start with, and a name for each."""
     counts = findings.cues
     if {"769", "770"} <= set(counts):

@@ -14,7 +14,7 @@ from bcida_datasets.local.cutting.channels import other_channels
 from bcida_datasets.local.cutting.onsets import has_cues, trial_events
 from bcida_datasets.local.drafting.classes import likeness, usable
 from bcida_datasets.local.drafting.variables import guess_arrays
-from bcida_datasets.local.finding.layout import Entry, suffix
+from bcida_datasets.local.finding.layout import FileEntry, suffix
 from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.reading import ARRAYS, read_entry, reading
 from bcida_datasets.local.reading.recording import (
@@ -33,7 +33,7 @@ _NO_RATE = "no rate given"
 
 
 @dataclass
-class Findings:
+class FolderFindings:
     """What the files that were read have in them.
 
     Attributes
@@ -77,8 +77,8 @@ class Findings:
     arrays: list[dict[str, object]] = field(default_factory=list)
 
 
-def look_at(root: Path, entries: list[Entry], manifest: Manifest) -> Findings:
-    findings = Findings()
+def look_at(root: Path, entries: list[FileEntry], manifest: Manifest) -> FolderFindings:
+    findings = FolderFindings()
     for entry in entries:
         try:
             recording, rate = _read(root, entry, manifest, findings)
@@ -115,7 +115,7 @@ def look_at(root: Path, entries: list[Entry], manifest: Manifest) -> Findings:
 
 
 def _read(
-    root: Path, entry: Entry, manifest: Manifest, findings: Findings
+    root: Path, entry: FileEntry, manifest: Manifest, findings: FolderFindings
 ) -> tuple[Recording, str]:
     """With stand-ins for what only a manifest can say, so that one fault does not hide the next."""
     if suffix(entry.path) in ARRAYS:
@@ -154,7 +154,7 @@ def _seconds_of(cues: Events, recording: Recording) -> list[float]:
 
 
 def _count_codes(
-    recording: Recording, entry: Entry, manifest: Manifest, findings: Findings
+    recording: Recording, entry: FileEntry, manifest: Manifest, findings: FolderFindings
 ) -> None:
     if recording.file_class:
         findings.codes.setdefault("the names", Counter()).update([recording.file_class])

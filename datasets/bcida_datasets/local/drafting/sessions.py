@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from bcida_datasets.local.finding.layout import Entry, matching_entries
+from bcida_datasets.local.finding.layout import FileEntry, matching_entries
 
 _DAY_AND_TIME = re.compile(r"(\d{4}[-._]?\d\d[-._]?\d\d)[-._T ]?\d\d.*")
 #: A field for the subject in a file's name, with no word or letter to announce it.
@@ -30,7 +30,7 @@ def with_whole_sessions(pattern: str, paths: list[str]) -> str:
     return pattern
 
 
-def _mostly_of_one_class(entries: Sequence[Entry]) -> bool:
+def _mostly_of_one_class(entries: Sequence[FileEntry]) -> bool:
     """Of the sessions. A file whose class is inside it counts as a class of its own."""
     classes: dict[tuple[str, str], set[str]] = {}
     for each in entries:

@@ -11,13 +11,13 @@ from bcida_bench import InputError
 from bcida_datasets.local.dataset import find_manifest
 from bcida_datasets.local.drafting.classes import MOST_CLASSES
 from bcida_datasets.local.drafting.draft import draft_manifest
-from bcida_datasets.local.drafting.findings import Findings, look_at
+from bcida_datasets.local.drafting.findings import FolderFindings, look_at
 from bcida_datasets.local.drafting.patterns import class_patterns, guess_patterns
 from bcida_datasets.local.drafting.sessions import with_whole_sessions
 from bcida_datasets.local.drafting.trial_run import try_out
 from bcida_datasets.local.finding import bids, layout
 from bcida_datasets.local.finding.kinds import sort_files
-from bcida_datasets.local.finding.layout import Entry, suffix
+from bcida_datasets.local.finding.layout import FileEntry, suffix
 from bcida_datasets.local.manifest import FORMAT, Manifest
 from bcida_datasets.local.text import code, counted, listing, natural
 
@@ -85,13 +85,13 @@ def survey(folder: Path) -> str | None:
     return "\n".join([*lines, "", starter])
 
 
-def _some(entries: list[Entry]) -> list[Entry]:
+def _some(entries: list[FileEntry]) -> list[FileEntry]:
     """Not at even steps, which could meet the files of one class only."""
     later = random.Random(0).sample(range(1, len(entries)), min(len(entries), _MOST_READ) - 1)
     return [entries[index] for index in [0, *sorted(later)]]
 
 
-def _contents(findings: Findings) -> list[str]:
+def _contents(findings: FolderFindings) -> list[str]:
     said = [
         f"EEG channels ({len(findings.eeg)}): {listing(findings.eeg, 300)}",
         f"Other channels: {listing(findings.others, 40)}",

@@ -9,15 +9,17 @@ from pathlib import Path
 
 from bcida_bench import InputError, Preprocessing
 from bcida_datasets.local.dataset import LocalDataset
-from bcida_datasets.local.drafting.findings import SOME_RATE, Findings
-from bcida_datasets.local.finding.layout import Entry
+from bcida_datasets.local.drafting.findings import SOME_RATE, FolderFindings
+from bcida_datasets.local.finding.layout import FileEntry
 from bcida_datasets.local.manifest import check_manifest
 from bcida_datasets.local.text import counted, listing, natural
 
 _SETTINGS = Preprocessing(band=(1, 20))
 
 
-def try_out(folder: Path, draft: str, findings: Findings, looked_at: list[Entry]) -> list[str]:
+def try_out(
+    folder: Path, draft: str, findings: FolderFindings, looked_at: list[FileEntry]
+) -> list[str]:
     """Paragraphs on what comes of the first subject, and of the other files that were read."""
     needs = ["sfreq, the sampling rate"] if findings.lacks_rate else []
     if not findings.cues and findings.unread < len(findings.rows):

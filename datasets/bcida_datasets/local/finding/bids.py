@@ -14,7 +14,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from bcida_bench import InputError
-from bcida_datasets.local.finding.layout import Entry
+from bcida_datasets.local.finding.layout import FileEntry
 from bcida_datasets.local.limits import MAX_MANIFEST_BYTES, MAX_TABLE_BYTES
 from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.text import fold, identifier, read_text
@@ -30,23 +30,25 @@ _PARADIGMS = {
 }
 
 
-def bids_entries(files: list[str]) -> list[Entry]:
+def bids_entries(files: list[str]) -> list[FileEntry]:
     entries = []
     for path in filter(_RECORDING.fullmatch, files):
         named = _entities(path)
         entries.append(
-            Entry(
+            FileEntry(
                 path,
                 subject=identifier(named.pop("sub")),
-                session=identifier(named.pop("ses", Entry.session)),
-                task=identifier(named.pop("task", Entry.task)),
+                session=identifier(named.pop("ses", FileEntry.session)),
+                task=identifier(named.pop("task", FileEntry.task)),
                 run=identifier(named.pop("run", "")),
             )
         )
     return with_sidecars(entries, files, events=True)
 
 
-def with_sidecars(entries: list[Entry], files: list[str], events: bool = False) -> list[Entry]:
+def with_sidecars(
+    entries: list[FileEntry], files: list[str], events: bool = False
+) -> list[FileEntry]:
     """Each recording that has a BIDS name, with its tables of channels and dates, and of events."""
     sidecars: dict[tuple[str, str], list[str]] = {}
     for path in files:
@@ -61,7 +63,7 @@ def with_sidecars(entries: list[Entry], files: list[str], events: bool = False) 
         fitting = [each for each in found if _entities(each).items() <= own]
         return sorted(fitting, key=lambda each: (-each.count("/"), -len(each)))
 
-    def described(entry: Entry) -> Entry:
+    def described(entry: FileEntry) -> FileEntry:
         path = entry.path
         return replace(
             entry,
@@ -93,7 +95,7 @@ def guess_paradigm(words: str) -> str:
     return next((name for name, signs in _PARADIGMS.items() if re.search(signs, text)), "imagery")
 
 
-def paradigm_of(root: Path, entry: Entry) -> str:
+def paradigm_of(root: Path, entry: FileEntry) -> str:
     """The paradigm that the name of a task and its events suggest."""
     try:
         events = read_text(root / entry.events, MAX_TABLE_BYTES, "cp1252") if entry.events else ""

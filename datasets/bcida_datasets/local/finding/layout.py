@@ -13,7 +13,7 @@ from typing import Any
 
 from bcida_bench import InputError
 from bcida_datasets.local.limits import MAX_FILES
-from bcida_datasets.local.manifest import Task
+from bcida_datasets.local.manifest import TaskKeys
 from bcida_datasets.local.text import choose, counted, fold, identifier, listing, natural
 
 FIELDS = ("subject", "session", "task", "run", "class")
@@ -28,7 +28,7 @@ _SET_ASIDE = re.compile(r"[-_ .]+\(?(old|copy|backup|bak)[-_ ]?\(?\d*\)?(?=(\.\w
 
 
 @dataclass(frozen=True)
-class Entry:
+class FileEntry:
     """One recording. Paths are relative to the dataset's root."""
 
     path: str
@@ -123,24 +123,26 @@ def without(files: list[str], exclude: Iterable[str]) -> list[str]:
     return [path for path in files if all(match(each, path) is None for each in patterns)]
 
 
-def entry(path: str, fields: dict[str, str]) -> Entry:
+def entry(path: str, fields: dict[str, str]) -> FileEntry:
     names: dict[str, Any] = {name: identifier(value) for name, value in fields.items()}
-    return Entry(path, label=names.pop("class", None), **names)
+    return FileEntry(path, label=names.pop("class", None), **names)
 
 
-def plain_entries(files: list[str]) -> list[Entry]:
+def plain_entries(files: list[str]) -> list[FileEntry]:
     """The ``sub-<s>[_ses-<e>][_task-<t>][_run-<r>].npz`` files; nested ones if none is on top."""
     found = [entry(path, fields) for path in files if (fields := match(_PLAIN, path))]
     return [each for each in found if "/" not in each.path] or found
 
 
-def matching_entries(files: list[str], patterns: Iterable[str], events: str | None) -> list[Entry]:
+def matching_entries(
+    files: list[str], patterns: Iterable[str], events: str | None
+) -> list[FileEntry]:
     """The files that the patterns describe, each with its file of events."""
     tables = _fields_of(files, events) if events else {}
     by_subject: dict[str | None, list[str]] = {}
     for path, fields in tables.items():
         by_subject.setdefault(fields.get("subject"), []).append(path)
-    found: dict[str, Entry] = {}
+    found: dict[str, FileEntry] = {}
     for pattern in patterns:
         for path, fields in _fields_of(files, pattern).items():
             if path in tables or path in found:
@@ -177,9 +179,9 @@ def _beside(
     return fits[0] if fits else _TOKEN.sub(lambda t: fields.get(t[1], t[0]), pattern)
 
 
-def of_task(entries: list[Entry], name: str, task: Task, alone: bool) -> list[Entry]:
+def of_task(entries: list[FileEntry], name: str, task: TaskKeys, alone: bool) -> list[FileEntry]:
     """The entries that a task of the manifest selects. ``alone`` says it is the only task."""
-    named = any(each.task != Entry.task for each in entries)
+    named = any(each.task != FileEntry.task for each in entries)
     if not (named or alone or task.runs or task.sessions or task.files or task.classes):
         raise InputError(
             f"task {name} needs runs, sessions, files or classes, or {{task}} in files"
@@ -214,7 +216,7 @@ def earlier_takes(paths: Sequence[str]) -> list[str]:
     ]
 
 
-def check_distinct(entries: list[Entry]) -> None:
+def check_distinct(entries: list[FileEntry]) -> None:
     """Two files in one place are copies or a slip."""
     places: dict[tuple[str | None, ...], str] = {}
     for each in entries:
@@ -226,7 +228,7 @@ def check_distinct(entries: list[Entry]) -> None:
             )
 
 
-def strays(files: list[str], entries: list[Entry]) -> list[str]:
+def strays(files: list[str], entries: list[FileEntry]) -> list[str]:
     """A note on files that look like the recordings but have no place in the dataset."""
     used = {path for each in entries for path in (each.path, each.events, each.channels)}
     suffixes = {suffix(each.path) for each in entries}

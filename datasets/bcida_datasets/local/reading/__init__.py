@@ -10,12 +10,12 @@ from pathlib import Path
 
 from bcida_bench import InputError, channel_name
 from bcida_datasets.local.cutting.labels import classify
-from bcida_datasets.local.finding.layout import Entry, suffix
+from bcida_datasets.local.finding.layout import FileEntry, suffix
 from bcida_datasets.local.limits import MAX_SFREQ, check_channels
 from bcida_datasets.local.manifest import Manifest, unit_name
 from bcida_datasets.local.reading.recording import NoRateError, Recording
 from bcida_datasets.local.reading.step_channels import add_step_channels, mark_counters
-from bcida_datasets.local.text import Tally, choose, code, fold, listing
+from bcida_datasets.local.text import CountedNote, choose, code, fold, listing
 
 _MNE = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz")
 ARRAYS = (".mat", ".npz", ".npy")
@@ -54,7 +54,7 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def read_entry(root: Path, entry: Entry, manifest: Manifest) -> Recording:
+def read_entry(root: Path, entry: FileEntry, manifest: Manifest) -> Recording:
     """A recording with its events, from all the files that make it up."""
     path = root / entry.path
     with reading(path):
@@ -129,7 +129,7 @@ def _describe_channels(recording: Recording, path: Path) -> None:
             recording.units[name] = unit
     if unmatched:
         rest = f"of channels.tsv that no channel answers to: {listing(unmatched)}"
-        recording.notes.append(Tally(len(unmatched), "passed over", "row", rest))
+        recording.notes.append(CountedNote(len(unmatched), "passed over", "row", rest))
 
 
 def _settle_rate(recording: Recording, given: float | None) -> None:

@@ -16,7 +16,7 @@ from bcida_datasets.local.reading.clock import DAY
 from bcida_datasets.local.reading.dialect import column_key
 from bcida_datasets.local.reading.integrity import check_fif
 from bcida_datasets.local.reading.recording import NoRateError, Recording
-from bcida_datasets.local.reading.table import Table, read_table
+from bcida_datasets.local.reading.table import TextTable, read_table
 from bcida_datasets.local.reading.triggers import marker_events, simultaneous
 from bcida_datasets.local.reading.variables import (
     as_array,
@@ -102,7 +102,7 @@ def add_events(recording: Recording, path: Path, manifest: Manifest) -> None:
 
 
 def _lengths(
-    table: Table, onset: int, unit: str, recording: Recording, manifest: Manifest
+    table: TextTable, onset: int, unit: str, recording: Recording, manifest: Manifest
 ) -> np.ndarray:
     """How many samples each event lasts, by a column of durations or of ends."""
     given = manifest.event_table
@@ -146,7 +146,7 @@ def _on_the_day(times: np.ndarray, recording: Recording) -> np.ndarray:
     )
 
 
-def read_event_table(path: Path, manifest: Manifest) -> Table:
+def read_event_table(path: Path, manifest: Manifest) -> TextTable:
     given = [name for name in vars(manifest.event_table).values() if name]
     if suffix(path.name) not in (".npy", ".npz", ".mat"):
         known = [*LABEL_COLUMNS, *_ONSET_COLUMNS, *map(column_key, given)]
@@ -156,7 +156,7 @@ def read_event_table(path: Path, manifest: Manifest) -> Table:
     pairs = list(zip(columns, wordy, strict=True))
     values = np.array([np.full(len(c), np.nan) if text else c for c, text in pairs], dtype=float)
     texts = [dict(enumerate(column.tolist())) if text else {} for column, text in pairs]
-    return Table(header, None, values, texts, list(range(1, values.shape[1] + 1)))
+    return TextTable(header, None, values, texts, list(range(1, values.shape[1] + 1)))
 
 
 def _array_columns(
@@ -200,7 +200,7 @@ def _array_columns(
     return list(columns), list(columns.values())
 
 
-def label_column(table: Table, manifest: Manifest) -> list[str]:
+def label_column(table: TextTable, manifest: Manifest) -> list[str]:
     if manifest.event_table.label:
         return table.strings(table.column(manifest.event_table.label))
     columns = table.find(LABEL_COLUMNS)
@@ -222,7 +222,7 @@ def label_column(table: Table, manifest: Manifest) -> list[str]:
     return best_labels(sources, None, manifest.classes)
 
 
-def onset_column(table: Table, manifest: Manifest) -> tuple[int, str | None] | None:
+def onset_column(table: TextTable, manifest: Manifest) -> tuple[int, str | None] | None:
     """The column of onsets, and their unit if its name tells."""
     columns = table.find(_ONSET_COLUMNS) if table.header else [0][: len(table.values) - 1]
     if not columns and manifest.paradigm == "state":

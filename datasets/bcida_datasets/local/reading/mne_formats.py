@@ -26,7 +26,7 @@ from bcida_datasets.local.reading import integrity
 from bcida_datasets.local.reading.names import is_stimulus
 from bcida_datasets.local.reading.recording import Recording
 from bcida_datasets.local.reading.triggers import marker_events
-from bcida_datasets.local.text import Tally, code, counted, fold, read_text
+from bcida_datasets.local.text import CountedNote, code, counted, fold, read_text
 
 _BRAINVISION_PARTS = (("data_fname", "datafile", ".eeg"), ("marker_fname", "markerfile", ".vmrk"))
 _BRAINVISION_BYTES = {"int_16": 2, "uint_16": 2, "int_32": 4, "ieee_float_32": 4}
@@ -44,7 +44,7 @@ def read(path: Path, manifest: Manifest) -> Recording:
     if lost := sum(int(found[1]) for found in omitted if found):
         if lost > 1 and suffix(path.name) == ".vhdr":
             raise InputError(f"{recording.files[0].name} is cut off: {lost} markers lie beyond it")
-        recording.notes.append(Tally(lost, "dropped", "event", "outside the recording"))
+        recording.notes.append(CountedNote(lost, "dropped", "event", "outside the recording"))
     return recording
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bcida_bench import InputError
 from bcida_datasets.local.reading.clock import Clock
-from bcida_datasets.local.text import Tally, code
+from bcida_datasets.local.text import CountedNote, code
 
 _PAUSE = re.compile(r"((bad|edge)[ _])?boundary|new segment/?|DC Correction/?", re.IGNORECASE)
 #: MNE's mark for stretches to leave out. A plain "bad" may well be a class.
@@ -65,7 +65,7 @@ class Events:
 
     def count_lost(self, count: int) -> None:
         if count:
-            self.notes.append(Tally(count, "dropped", "event", "with no onset"))
+            self.notes.append(CountedNote(count, "dropped", "event", "with no onset"))
 
 
 @dataclass(kw_only=True)

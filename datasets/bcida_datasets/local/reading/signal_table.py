@@ -25,7 +25,7 @@ from bcida_datasets.local.reading.names import (
 )
 from bcida_datasets.local.reading.recording import Events, Recording, UnnamedChannelsError
 from bcida_datasets.local.reading.shapes import clock_in, counts_up, holds_steps
-from bcida_datasets.local.reading.table import Table, read_table
+from bcida_datasets.local.reading.table import TextTable, read_table
 from bcida_datasets.local.reading.triggers import marker_events, simultaneous
 from bcida_datasets.local.text import code, counted, fold, is_blank, is_number, listing
 
@@ -92,7 +92,7 @@ def read(path: Path, manifest: Manifest) -> Recording:
     return recording
 
 
-def _name_by_shape(table: Table, manifest: Manifest) -> None:
+def _name_by_shape(table: TextTable, manifest: Manifest) -> None:
     """Give a header to bare columns, of which the manifest may name just the EEG."""
     header, n_signals, given = [], 0, manifest.channels or ()
     timed = _time_column(table)
@@ -113,7 +113,7 @@ def _name_by_shape(table: Table, manifest: Manifest) -> None:
     table.header = [next(names) if name.startswith("CH") else name for name in header]
 
 
-def _time_column(table: Table) -> int | None:
+def _time_column(table: TextTable) -> int | None:
     """The first with a usual name, or else the first with times of day."""
     keys = (column_key(name) for name in table.header or [])
     named = (i for i, key in enumerate(keys) if _TIME.fullmatch(key))
@@ -122,7 +122,7 @@ def _time_column(table: Table) -> int | None:
     return next(chain(named, timed), None)
 
 
-def _channels(table: Table, columns: list[int], manifest: Manifest) -> Recording:
+def _channels(table: TextTable, columns: list[int], manifest: Manifest) -> Recording:
     if table.header is None:
         recording = Recording(kind="continuous", data=table.values[columns], ch_names=[])
         recording.name_channels(manifest.channels, len(columns))
@@ -185,7 +185,7 @@ def _eeg_columns(names: list[str]) -> list[str]:
     return [name for name in plain if is_eeg(name)] or series or names
 
 
-def _use_clock(recording: Recording, table: Table, column: int, given: float | None) -> None:
+def _use_clock(recording: Recording, table: TextTable, column: int, given: float | None) -> None:
     stamps, name = table.times(column), table.name(column)
     if (
         counts_samples(stamps)
@@ -199,7 +199,9 @@ def _use_clock(recording: Recording, table: Table, column: int, given: float | N
         recording.notes.append(f"passed over the column {name}, whose times give no rate")
 
 
-def _dated(recording: Recording, table: Table, column: int, manifest: Manifest) -> Events | None:
+def _dated(
+    recording: Recording, table: TextTable, column: int, manifest: Manifest
+) -> Events | None:
     """OpenViBE puts events in a row near their time, and their exact time in another column."""
     dates = table.find(["event_date"])
     if not dates or recording.clock is None or table.find(["event_id"]) != [column]:

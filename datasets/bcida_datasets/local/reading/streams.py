@@ -17,7 +17,7 @@ from bcida_datasets.local.text import choose, fold, listing
 
 
 @dataclass(frozen=True, eq=False)
-class Stream:
+class XdfStream:
     """``values`` has a row for each stamp, and ``channels`` a label, type and unit for each."""
 
     name: str
@@ -55,7 +55,7 @@ class SeveralStreamsError(InputError):
         )
 
 
-def read_streams(path: Path) -> list[Stream]:
+def read_streams(path: Path) -> list[XdfStream]:
     """With their stamps as stored: evening them out would move the markers.
 
     pyxdf skips what is damaged, and tells only its logger.
@@ -71,7 +71,7 @@ def read_streams(path: Path) -> list[Stream]:
     if errors := [entry for entry in log.buffer if entry.levelno >= logging.ERROR]:
         raise InputError(f"it is damaged: {errors[0].getMessage()}")
     found = [_stream(each) for each in loaded if len(each["time_stamps"])]
-    streams: dict[str, Stream] = {}
+    streams: dict[str, XdfStream] = {}
     for stream in sorted(found, key=lambda each: each.stamps[0]):
         if stream.name not in streams:
             streams[stream.name] = stream
@@ -83,7 +83,7 @@ def read_streams(path: Path) -> list[Stream]:
     return sorted(streams.values(), key=lambda each: each.numbers)
 
 
-def eeg_stream(streams: list[Stream], wanted: str | None) -> Stream:
+def eeg_stream(streams: list[XdfStream], wanted: str | None) -> XdfStream:
     """Impedances may be typed as EEG, and the EEG not at all, so a guess is only advice."""
     if wanted:
         by_name = {stream.name: stream for stream in streams}
@@ -96,7 +96,7 @@ def eeg_stream(streams: list[Stream], wanted: str | None) -> Stream:
     return (typed or streams)[0]
 
 
-def _likeness(stream: Stream) -> tuple[object, ...]:
+def _likeness(stream: XdfStream) -> tuple[object, ...]:
     """Higher for what looks more like EEG."""
     eeg = [
         is_eeg(label) and not is_auxiliary(label) and not re.search("ohm|Ω", unit, re.IGNORECASE)
@@ -107,7 +107,7 @@ def _likeness(stream: Stream) -> tuple[object, ...]:
     return stream.rate >= 64, not other, any(eeg), says_eeg, stream.rate, -stream.numbers[0]
 
 
-def _continues(earlier: Stream, later: Stream) -> bool:
+def _continues(earlier: XdfStream, later: XdfStream) -> bool:
     """Whether they are one source, whose program was started again. Samples cannot overlap."""
     if type(earlier.values) is not type(later.values) or earlier.kind != later.kind:
         return False
@@ -119,7 +119,7 @@ def _continues(earlier: Stream, later: Stream) -> bool:
     return alike and later.stamps[0] > earlier.stamps[-1]
 
 
-def _joined(earlier: Stream, later: Stream) -> Stream:
+def _joined(earlier: XdfStream, later: XdfStream) -> XdfStream:
     if isinstance(earlier.values, np.ndarray):
         values = np.concatenate([earlier.values, later.values])
     else:
@@ -128,10 +128,10 @@ def _joined(earlier: Stream, later: Stream) -> Stream:
     return replace(later, stamps=stamps, values=values, numbers=numbers)
 
 
-def _stream(loaded: dict[str, Any]) -> Stream:
+def _stream(loaded: dict[str, Any]) -> XdfStream:
     info = loaded["info"]
     described = _children(_children(_children([info], "desc"), "channels"), "channel")
-    return Stream(
+    return XdfStream(
         name=_field(info, "name"),
         kind=fold(_field(info, "type")),
         rate=float(_field(info, "nominal_srate")),

@@ -31,14 +31,14 @@ from bcida_datasets.local.reading.dialect import (
     split_rows,
     stated_names,
 )
-from bcida_datasets.local.text import Tally, choose, code, counted, read_text
+from bcida_datasets.local.text import CountedNote, choose, code, counted, read_text
 
 #: How many rows at each end of a file decide its dialect, and how many are converted at once.
 _SAMPLE, _CHUNK = 200, 4096
 
 
 @dataclass
-class Table:
+class TextTable:
     """Columns of numbers, with the cells that hold something else kept aside.
 
     Attributes
@@ -126,7 +126,7 @@ class Table:
 
 def read_table(
     path: Path, encoding: str | None = None, decimal: str | None = None, known: Collection[str] = ()
-) -> Table:
+) -> TextTable:
     try:
         text = read_text(path, MAX_TABLE_BYTES, encoding)
     except InputError as error:
@@ -137,7 +137,7 @@ def read_table(
     return parse_table(text, decimal, known)
 
 
-def parse_table(text: str, decimal: str | None = None, known: Collection[str] = ()) -> Table:
+def parse_table(text: str, decimal: str | None = None, known: Collection[str] = ()) -> TextTable:
     """``known`` holds keys of columns that show a header where no column has numbers."""
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
@@ -183,7 +183,7 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
         )
     data = [number for number in filled if number >= start]
     mark, grouping = (decimal, True) if decimal else decimal_mark(body, delimiter)
-    table = Table(header, units, np.empty((width, 0)), [{} for _ in range(width)], [])
+    table = TextTable(header, units, np.empty((width, 0)), [{} for _ in range(width)], [])
     table.above = title
     if not _fill_plain(table, lines, data, delimiter, mark):
         _fill(table, rows(data), min(usual, width), mark, grouping)
@@ -191,12 +191,12 @@ def parse_table(text: str, decimal: str | None = None, known: Collection[str] = 
         table.hollow = [n for n in sorted({*content} - {*filled}) if data[0] < n < data[-1]]
     n_lines = len(lines) - (lines[-1] == "")
     if skipped := n_lines - len(data) - (header is not None):
-        table.notes.append(Tally(skipped, "skipped", "blank, title or comment line"))
+        table.notes.append(CountedNote(skipped, "skipped", "blank, title or comment line"))
     return table
 
 
 def _fill_plain(
-    table: Table, lines: list[str], numbers: list[int], delimiter: str, mark: str
+    table: TextTable, lines: list[str], numbers: list[int], delimiter: str, mark: str
 ) -> bool:
     """Fill a table that has nothing but numbers with NumPy's parser, which is much faster."""
     chosen = [lines[number - 1] for number in numbers]
@@ -216,7 +216,7 @@ def _fill_plain(
 
 
 def _fill(
-    table: Table, rows: Iterator[tuple[int, list[str]]], least: int, mark: str, grouping: bool
+    table: TextTable, rows: Iterator[tuple[int, list[str]]], least: int, mark: str, grouping: bool
 ) -> None:
     """Convert the rows a chunk at a time, as cells take far more memory than numbers."""
     width, blocks = len(table.values), [table.values]

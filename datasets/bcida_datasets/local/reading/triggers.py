@@ -8,7 +8,7 @@ import numpy as np
 
 from bcida_datasets.local.manifest import Manifest
 from bcida_datasets.local.reading.recording import Events
-from bcida_datasets.local.text import Tally, code, is_blank
+from bcida_datasets.local.text import CountedNote, code, is_blank
 
 #: The lines of a port settle within this many seconds, or two samples.
 _SETTLING = 0.004
@@ -40,7 +40,7 @@ def marker_events(marker: np.ndarray, sfreq: float | None, manifest: Manifest) -
         true = np.isin(starts, _find_events(values, lengths, sfreq, manifest))
         if false := int((begins & ~true).sum()):
             rest = "that the trigger only passed through or returned to"
-            notes.append(Tally(false, "ignored", "value", rest))
+            notes.append(CountedNote(false, "ignored", "value", rest))
         begins &= true
     trial = manifest.interval[1] if manifest.interval else 2 * _BRIEF
     if manifest.paradigm == "state":

@@ -13,7 +13,7 @@ from bcida_datasets.local.reading.clock import Clock, follow
 from bcida_datasets.local.reading.integrity import check_xdf
 from bcida_datasets.local.reading.names import is_auxiliary
 from bcida_datasets.local.reading.recording import Events, Recording
-from bcida_datasets.local.reading.streams import Stream, eeg_stream, read_streams
+from bcida_datasets.local.reading.streams import XdfStream, eeg_stream, read_streams
 from bcida_datasets.local.reading.triggers import marker_events
 from bcida_datasets.local.text import code, fold
 
@@ -49,7 +49,7 @@ def read(path: Path, manifest: Manifest) -> Recording:
     return recording
 
 
-def _describe(recording: Recording, stream: Stream) -> None:
+def _describe(recording: Recording, stream: XdfStream) -> None:
     """Each channel's unit and type. Where none is typed EEG, an unknown type may well be it."""
     typed = any(kind == "eeg" for _, kind, _ in stream.channels)
     for name, (_, kind, unit) in zip(recording.ch_names, stream.channels, strict=True):
@@ -70,7 +70,7 @@ def _clock(stamps: np.ndarray) -> Clock:
     return replace(clock, times=np.concatenate(lines))
 
 
-def _events(stream: Stream, recording: Recording, manifest: Manifest) -> Events:
+def _events(stream: XdfStream, recording: Recording, manifest: Manifest) -> Events:
     stamps, values = stream.stamps, stream.values
     if stream.is_regular and np.median(np.diff(stamps)) < 0.05:
         steps = marker_events(values[:, 0], stream.rate, manifest)  # a trigger channel
