@@ -46,3 +46,19 @@ jobs:
         run: CI='' python -m pytest -n auto --dist loadfile
       - name: Build the site
         run: python -m mkdocs build
+
+  # The quick tests again, as a user with today's Python and libraries and no PyTorch meets them.
+  newest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.x"
+      - name: Install
+        run: python -m pip install --editable ".[dev]"
+      - name: Test
+        run: CI='' python -m pytest -m "not slow" --deprecations-are-errors

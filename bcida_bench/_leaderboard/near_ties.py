@@ -77,11 +77,10 @@ class Explanation:
         return self.unexplained
 
     def __str__(self) -> str:
-        kinds = [
-            (self.n_trials, "trial"),
-            (self.n_choices, "choice of a grid point", "choices of a grid point"),
-        ]
-        found = " and ".join(count(*kind) for kind in kinds if kind[0])
+        parts = [count(self.n_trials, "trial")] if self.n_trials else []
+        if self.n_choices:
+            parts.append(f"{count(self.n_choices, 'choice')} of a grid point")
+        found = " and ".join(parts)
         return f"the rerun finds near ties there ({found or 'in the order of trials'})"
 
 

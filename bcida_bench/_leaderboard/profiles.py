@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 from bcida_bench._contract.specs import MethodSpec, StepSpec
 from bcida_bench._leaderboard.boards import edition
-from bcida_bench._leaderboard.judge import BUILT_IN, Judge
+from bcida_bench._leaderboard.judge import BUILT_IN
 from bcida_bench._leaderboard.listings import BoardRow, Listing
 from bcida_bench._leaderboard.notes import Paper, method_notes
 from bcida_bench._leaderboard.roster import built_in_methods
 from bcida_bench._leaderboard.standings import Standing
+from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.method import Method
 from bcida_bench._registry.resolve import resolve_methods
 
@@ -94,7 +95,7 @@ def method_profiles(
     boards: Sequence[Standing], listings: Sequence[Listing]
 ) -> dict[str, MethodProfile]:
     """By title: every method that has an entry, and every built-in one."""
-    judge, found = Judge(), {}
+    found: dict[str, MethodProfile] = {}
     for listing in listings:
         profile = found.setdefault(listing.title, MethodProfile(listing.title, listing.installed))
         if not listing.successor:
@@ -102,7 +103,7 @@ def method_profiles(
     for board in boards:
         for row in board.entered:
             found[row.listing.title].results.append((board, row))
-    for provided in built_in_methods(judge.registry):
+    for provided in built_in_methods(load_registry()):
         if provided.spec.name not in found:
             (method,) = resolve_methods([provided.full_name], twins=False)
             found[provided.spec.name] = MethodProfile(provided.spec.name, method)

@@ -12,6 +12,7 @@ from mkdocs.structure.nav import Link, Navigation
 from mkdocs.structure.pages import Page
 
 from bcida_bench._cli import main
+from bcida_bench._leaderboard.links import Links
 
 ROOT = Path(__file__).resolve().parents[2]
 #: The page on the site, for each one that lies outside docs/.
@@ -21,6 +22,13 @@ _LINK = re.compile(
     r"^```.*?^```|(?<=\]\()(?![a-z]+:|#)(?P<path>[^)#\s]+)", re.DOTALL | re.MULTILINE
 )
 _SOURCES = (".py", ".toml", ".md")
+
+
+def on_config(config: MkDocsConfig) -> MkDocsConfig:
+    """Link the repository, if pyproject.toml gives its address."""
+    if repository := Links.of().repository:
+        config.repo_url, config.repo_name = repository, "Code"
+    return config
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -79,7 +87,8 @@ def _source(config: MkDocsConfig, target: str, uri: str) -> File:
     shown = sorted(p for p in path.iterdir() if p.suffix in _SOURCES) if path.is_dir() else [path]
     parts = ["---\nsearch:\n  exclude: true\n---", f"# `{target}`"]
     for each in shown:
-        parts += [f"## `{each.name}`"] * path.is_dir()
+        if path.is_dir():
+            parts.append(f"## `{each.name}`")
         parts += [f"`````{each.suffix[1:]}\n{each.read_text('utf-8')}\n`````"]
     content = "\n\n".join(parts)
     return File.generated(config, uri, content=content, inclusion=InclusionLevel.NOT_IN_NAV)

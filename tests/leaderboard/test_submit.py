@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from sklearn.dummy import DummyClassifier
 
+from bcida_bench import compare
 from bcida_bench._contract.errors import InputError
 from bcida_bench._leaderboard import git, predictions
 from bcida_bench._leaderboard.boards import official_suites
@@ -162,6 +163,44 @@ def test_the_methods_of_a_sweep_are_marked_as_developed_on_the_suite(lab):
     results = lab.compare("csp-lda", sweep={"n_filters": [2, 4]})
     entries, _ = prepare(results, official_suites([lab.suite]), Credit("A", "none"))
     assert [entry["method"]["developed_on"] for entry in entries] == [["lab"], ["lab"]]
+
+
+NEWER_BOARDS = """
+format = 3
+version = 1
+official = true
+simulated = true
+
+[defaults]
+dataset = "simulated-state:n_subjects=3,n_sessions=1,n_channels=8"
+band = [1, 40]
+metric = "kappa"
+
+[[experiments]]
+evaluation = "cross-subject"
+access = ["source-free"]
+
+[[experiments]]
+evaluation = "within-session"
+folds = 2
+"""
+
+
+def test_an_audited_run_of_states_without_the_source_reaches_the_site(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "states.toml").write_text(NEWER_BOARDS)
+    suite = ["--suite", "states.toml"]
+    run = compare(methods="ea-csp-lda", suite="states.toml", audit=True, jobs=0)
+    done = cli("submit", save(run, tmp_path / "run"), "--author", "A", *suite)
+    assert done.returncode == 0, done.stderr
+    assert cli("submit", "run", "--author", "A", "--method", "csp-lda", *suite).returncode == 0
+    assert "2 recomputed" in cli("leaderboard", "build", *suite, "--jobs", 0).stdout
+    rows = json.loads((tmp_path / "site" / "leaderboard.json").read_text())["rows"]
+    assert {(row["method"], row["evaluation"], row["access"]) for row in rows} == {
+        ("ea-csp-lda", "cross-subject", "source-free"),
+        ("csp-lda", "cross-subject", "source-free"),
+        ("csp-lda", "within-session", "none"),
+    }
 
 
 def test_a_method_with_a_failed_fold_is_refused_and_the_others_can_go(lab, submit):
