@@ -23,7 +23,8 @@ from bcida_bench._data.spans import Placement
 #: The channels that are marked first: a copy with fewer channels is likely to keep some of these.
 _FAVOURITES = ("C3", "C4", "Cz", "Pz", "Fz", "O1", "Oz", "F3")
 _MARKED_CHANNELS = 8
-_MARKS_PER_TRIAL = 64
+#: Trials with onsets need marks only to be known again in another domain, which takes fewer.
+_MARKS_PER_TRIAL, _MARKS_WITH_ONSETS = 64, 24
 #: A shape is this many samples, about this many to the second, rounded to this many levels.
 _SHAPE_SAMPLES, _SHAPE_RATE, _LEVELS = 12, 128, 50
 #: Two trials overlap if marks at this many different moments agree on their distance.
@@ -74,11 +75,12 @@ def marks_of(domain: Domain, ch_names: Sequence[str], kept: np.ndarray) -> Marks
     if domain.X is None:
         return _covariance_marks(np.asarray(domain.covariances)[kept], channels[:6])
     X, sfreq = np.asarray(domain.X), float(domain.sfreq or 0)
+    n_marks = _MARKS_PER_TRIAL if domain.onsets is None else _MARKS_WITH_ONSETS
     step = max(1, _BLOCK_VALUES // (len(channels) * X.shape[2]))
     blocks = [(np.empty(0, np.uint64), np.empty(0, int), np.empty(0, int), np.empty(0, int))]
     for top in range(0, len(kept), step):
         signals = X[kept[top : top + step, None], channels].astype(float, copy=False)
-        hashes, rows, which, samples = _signal_marks(signals, sfreq)
+        hashes, rows, which, samples = _signal_marks(signals, sfreq, n_marks)
         blocks.append((hashes, rows + top, which, samples))
     hashes, rows, which, samples = map(np.concatenate, zip(*blocks, strict=True))
     return Marks(
@@ -99,14 +101,14 @@ def _preference(name: str) -> tuple[int, int]:
     return rank, zlib.crc32(name.encode())
 
 
-def _signal_marks(X: np.ndarray, sfreq: float) -> tuple[np.ndarray, ...]:
-    """The hash, trial, channel and sample of each mark."""
+def _signal_marks(X: np.ndarray, sfreq: float, n_marks: int) -> tuple[np.ndarray, ...]:
+    """The hash, trial, channel and sample of each mark; a trial gets about ``n_marks``."""
     from scipy.ndimage import maximum_filter1d
 
     n_channels, n_times = X.shape[1:]
     stride = max(1, round(sfreq / _SHAPE_RATE))
     reach = stride * _SHAPE_SAMPLES // 2
-    spacing = max(5, n_times * n_channels // _MARKS_PER_TRIAL) | 1
+    spacing = max(5, n_times * n_channels // n_marks) | 1
     with np.errstate(all="ignore"):  # a channel that is not used may hold NaN or infinity
         slopes = np.abs(np.diff(X))
         is_steepest = (slopes == maximum_filter1d(slopes, spacing)) & (slopes > 0)

@@ -32,7 +32,8 @@ class Contents:
 
 def of(learner: Learner, likeness: dict[str, np.ndarray]) -> Contents:
     """Of a method that has just been fitted. From now on it does without the user's files."""
-    learner.method = pickles.method_from(pickles.portable_method(learner.method))
+    if not learner.method.package:
+        learner.method = pickles.method_from(pickles.portable_method(learner.method))
     try:
         return Contents(learner, likeness, _probed(learner))
     except Exception:

@@ -16,6 +16,8 @@ class SourceSummary(TypedDict):
     n_trials: int
     simulated: bool
     license: str
+    #: A digest of each session's trials, by which they are known again.
+    fingerprints: list[str]
 
 
 class SourceRecordings(TypedDict):

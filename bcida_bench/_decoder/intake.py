@@ -108,6 +108,10 @@ def arrive(
     if not len(info.y):
         return None
     notes, warnings = [*info.notes, *_channel_notes(info, header)], list(info.warnings)
+    if request.dataset.simulated and not header["source"]["simulated"]:
+        notes.append("it is SIMULATED DATA")
+    if info.fingerprint in header["source"]["fingerprints"]:
+        warnings.append("the decoder was fitted on these very trials, so their score is too high")
     gain = 1 if given.unit else unit_gain(info.amplitude, header["amplitude"])
     if gain != 1:
         notes.append(f"multiplied by {gain:g} to match the unit of the source")

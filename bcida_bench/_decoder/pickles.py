@@ -77,10 +77,8 @@ def method_from(portable: Any) -> Method:
 
 def pack(things: Any, method: Method) -> Packed:
     plugins = {part.package for part in (method, method.classifier, *method.steps) if part}
-    declared = {
-        str(spec.factory).partition(":")[0].partition(".")[0]
-        for spec in (entry.spec for entry in (*load_registry().methods, *load_registry().steps))
-    }
+    codes = [code for code in (*method.recipe.codes, method.features) if code and method.package]
+    declared = {getattr(code.load(), "__module__", "").partition(".")[0] for code in codes}
     by_value: list[ModuleType] = []
     try:
         while True:

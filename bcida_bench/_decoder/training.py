@@ -180,6 +180,7 @@ def _header(
             n_trials=sum(len(domain.y) for domain in domains),
             simulated=any(dataset.simulated for dataset in datasets),
             license="; ".join(dict.fromkeys(d.license for d in datasets if d.license)),
+            fingerprints=[domain.fingerprint for domain in domains],
         ),
         recordings=SourceRecordings(
             channels=list(channel_names(Domain(y=[], ch_names=first.loaded_names), asked)),

@@ -108,11 +108,13 @@ def test_onsets_of_another_length_are_refused():
         collect({"X": noise(4, 4, LENGTH), "onsets": [0, 1]})
 
 
-def test_windows_dealt_to_two_domains():
+@pytest.mark.parametrize("has_onsets", [False, True])
+def test_windows_dealt_to_two_domains(has_onsets):
     starts = np.random.default_rng(2).permutation(37 * np.arange(80))
     X = cut(noise(4, 5000), starts)
+    first = {"X": X[:40], "onsets": starts[:40] / SFREQ if has_onsets else None}
     apart = {"X": noise(30, 4, LENGTH, seed=3)}
-    (overlap,) = collect({"X": X[:40]}, apart, {"X": X[40:] * 1e-6}).overlaps
+    (overlap,) = collect(first, apart, {"X": X[40:] * 1e-6}).overlaps
     assert (overlap.first.session, overlap.second.session) == ("0", "2")
     assert overlap.pairs.tolist() == true_pairs(starts[:40], starts[40:])
     assert not overlap.is_copy

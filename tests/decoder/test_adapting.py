@@ -83,11 +83,16 @@ def streamed(decoder, signal, events, sizes, lateness=0):
     return [[row[name] for name in COLUMNS] for row in found]
 
 
+@pytest.fixture(scope="module")
+def online(lab):
+    return bcida_bench.fit(lab, "recenter-ts-lr", access="online", preprocessing=CAUSAL)
+
+
 @pytest.mark.parametrize(
     ("sizes", "lateness"), [([1], 0), ([0, 7, 333, 2], 0), ([10_000], 0), ([50], 1000), ([9], -500)]
 )
-def test_chunks_of_any_size_give_what_the_recording_gives(lab, sizes, lateness):
-    decoder = bcida_bench.fit(lab, "recenter-ts-lr", access="online", preprocessing=CAUSAL)
+def test_chunks_of_any_size_give_what_the_recording_gives(online, sizes, lateness):
+    decoder = online.reset()
     offline = decoder.predict_proba(raw_of(SIGNAL, EVENTS, LABELS))
     np.testing.assert_allclose(
         streamed(decoder, SIGNAL, EVENTS, sizes, lateness), offline, atol=1e-9

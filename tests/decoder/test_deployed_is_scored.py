@@ -8,10 +8,13 @@ import pytest
 
 import bcida_bench
 from bcida_bench import Access, Decoder, Preprocessing
+from bcida_bench._registry.datasets import resolve_dataset
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._registry.resolve import resolve_method
 from bcida_bench._registry.vetting import parameter_names
 from synthetic import CHANNELS, run, write_folder
+
+pytestmark = pytest.mark.slow
 
 REGISTRY = load_registry()
 SMALL = "n_subjects=3,n_sessions=1,n_channels=4"
@@ -23,9 +26,16 @@ DATA = {
 }
 
 
+@pytest.fixture
+def cache_dir():
+    """These tests share the session's cache, and so simulate each dataset once."""
+
+
 def assert_deployed_is_scored(tmp_path, data, method, **settings):
     if data.startswith("simulated:"):
         settings["task"] = "imagined"
+    if data in DATA.values():
+        data = resolve_dataset(data)
     results = run(data, method, twins=False, targets=[3], **settings)
     assert set(results.scores.status) == {"ok"}, set(results.scores.reason)
     path = tmp_path / "decoder.bcida"
@@ -55,7 +65,6 @@ def built_in_methods():
             yield from ((name, str(access)) for access in by_level.values())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("name", "access"), list(built_in_methods()))
 def test_every_built_in_method_at_every_level(name, access, tmp_path):
     method = resolve_method(name, REGISTRY)
@@ -108,7 +117,6 @@ def test_covariances(tmp_path):
     assert decoder.predict(X, sfreq=100).shape == (20,)
 
 
-@pytest.mark.slow
 def test_real_recordings_from_one_file_after_another(real_data, tmp_path):
     data = str(real_data / "physionet" / "twelve.toml")
     asked = {"task": "imagined", "access": "online"}

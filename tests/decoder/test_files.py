@@ -17,6 +17,7 @@ from bcida_bench import Decoder, InputError
 from bcida_bench._decoder.storage import read_decoder, write_decoder
 from bcida_bench._runs.record import PREDICTION_COLUMNS
 from cued_recordings import CHANNELS, SFREQ, cut, raw_of, recording, write_lab
+from plugin_files import add_plugin
 
 SIGNAL, EVENTS, LABELS = recording(seed=9)
 X = cut(SIGNAL, EVENTS)
@@ -59,6 +60,7 @@ def test_fit_and_predict_with_and_without_labels(lab, cli, tmp_path, monkeypatch
     assert np.mean(pd.read_csv("blind.csv")["predicted"] == LABELS) > 0.9
 
 
+@pytest.mark.slow
 def test_calibrating_on_another_recording(lab, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savez("first.npz", X=X[:6], y=LABELS[:6], sfreq=SFREQ, ch_names=CHANNELS)
@@ -70,6 +72,7 @@ def test_calibrating_on_another_recording(lab, cli, tmp_path, monkeypatch):
     assert len(pd.read_csv("predictions.csv")) == 14
 
 
+@pytest.mark.slow
 def test_nothing_is_replaced_unasked(lab, cli, saved):
     before = saved.read_bytes()
     fit = "fit", "--dataset", lab, "--method", "mdm"
@@ -162,6 +165,31 @@ def test_the_header_says_whether_it_holds_source_data(lab, method, holds, tmp_pa
     assert header["holds_source_data"] is holds
     assert holds or len(pickled) < 40 * 15 * 8  # less than the source's covariances would take
     assert str(lab).encode() not in (tmp_path / "decoder.bcida").read_bytes()
+
+
+PLUGIN = """
+from sklearn.dummy import DummyClassifier
+from bcida_bench import MethodSpec, hookimpl
+
+class Guess(DummyClassifier):
+    pass
+
+@hookimpl
+def bcida_methods():
+    return [MethodSpec("guess", "their_plugin:Guess")]
+"""
+
+
+@pytest.mark.slow
+def test_a_plugin_is_needed_by_name(lab, tmp_path, monkeypatch):
+    path = tmp_path / "decoder.bcida"
+    with monkeypatch.context() as installed:
+        add_plugin(tmp_path / "site", "their_plugin", PLUGIN, installed)
+        bcida_bench.fit(lab, "guess").save(path)
+        assert len(Decoder.load(path).predict(X)) == len(X)
+    sys.modules.pop("their_plugin", None)
+    with pytest.raises(InputError, match=r"pip install their_plugin==2\.5"):
+        Decoder.load(path)
 
 
 IDEA = """

@@ -156,6 +156,11 @@ def test_data_unlike_the_source_is_a_warning(decoder, strange):
     assert "unlike" in " ".join(decoder.warnings)
 
 
+def test_scoring_its_own_source_is_a_warning(decoder, lab):
+    decoder.score(lab, subjects=[2])
+    assert "fitted on these" in " ".join(decoder.warnings)
+
+
 def test_labels_of_other_classes_are_not_scored(decoder):
     with pytest.raises(InputError, match="left, right"):
         decoder.score(X, np.where(LABELS == "left", "up", "down"))
