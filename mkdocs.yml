@@ -60,12 +60,16 @@ markdown_extensions:
 nav:
   - Home: index.md
   - tutorial.md
+  - glossary.md
   - results.md
   - Guide:
       - compare.md
       - protocols.md
       - reports.md
+      - audit.md
+      - paper.md
       - your-data.md
+      - decoder.md
       - moabb.md
       - chains.md
       - networks.md
@@ -84,5 +88,6 @@ nav:
       - statistics.md
       - simulator.md
       - performance.md
+      - upgrading.md
       - architecture.md
       - contributing.md
