@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bcida_bench import _checks
+from bcida_bench._cache.session import left_as_found
 from bcida_bench._checks.verdict import Verdict
 
 __all__ = ["DATASET_CHECKS", "METHOD_CHECKS", "check_dataset", "check_method"]
@@ -33,7 +34,8 @@ def check_method(method: Any, *checks: str) -> None:
     >>> check_method("csp-lda", "repeatable", "pickle")
     """
     __tracebackhide__ = True
-    _require(_checks.judge_method(method, checks))
+    with left_as_found():
+        _require(_checks.judge_method(method, checks))
 
 
 def check_dataset(dataset: Any, *checks: str, subjects: Sequence[Any] | None = None) -> None:
@@ -59,7 +61,8 @@ def check_dataset(dataset: Any, *checks: str, subjects: Sequence[Any] | None = N
     >>> check_dataset("simulated", "labels", subjects=[1])
     """
     __tracebackhide__ = True
-    _require(_checks.judge_dataset(dataset, checks, subjects))
+    with left_as_found():
+        _require(_checks.judge_dataset(dataset, checks, subjects))
 
 
 def _require(verdicts: Iterable[Verdict]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bcida_bench._cache.per_domain import remembering
 from bcida_bench._checks.trials import FLICKER, Situation
-from bcida_bench._checks.verdict import FaultError, RaisedError, explain
+from bcida_bench._checks.verdict import FaultError, RaisedError
 from bcida_bench._contract.access import Access
 from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.paradigms import DEFAULT_BANDS
@@ -121,7 +121,7 @@ class Candidate:
         except FaultError:
             raise
         except (Exception, SystemExit) as error:
-            raise RaisedError(stage, explain(error)) from error
+            raise RaisedError(stage, error) from error
         truth = np.searchsorted(context.classes, np.asarray(target.y)[test.part.rows])
         inputs = [model.transform(part.read(memory)) for part in job.sources]
         return Attempt(situation, unadapted, ready, inputs, X, truth, predictions)

@@ -201,6 +201,7 @@ def protocols(candidate: Candidate) -> None:
     "runs on each kind of data that it declares",
     'List fewer in MethodSpec.paradigms. With input="any", context.sfreq is None when X holds '
     "covariances.",
+    after="no-signal",
 )
 def paradigms(candidate: Candidate) -> None:
     situations = [candidate.situation(name, small=True) for name in candidate.spec.paradigms[1:]]
@@ -209,8 +210,10 @@ def paradigms(candidate: Candidate) -> None:
     for situation in situations:
         try:
             candidate.attempt(situation)
-        except Exception as error:
-            raise FaultError(f"on {situation}: {explain(error)}") from error
+        except RaisedError as error:
+            # Another paradigm's trials may be mere noise to it.
+            if not _raises_so_on_noise(candidate, error):
+                raise FaultError(f"on {situation}: {error}") from error
 
 
 @CHECKLIST.add(
@@ -332,6 +335,14 @@ def _runs(candidate: Candidate, situation: Situation) -> bool:
     except RaisedError:
         return False
     return True
+
+
+def _raises_so_on_noise(candidate: Candidate, error: RaisedError) -> bool:
+    try:
+        candidate.attempt(candidate.situation(small=True, noise=True))
+    except RaisedError as other:
+        return other.origin == error.origin
+    return False
 
 
 def _hardest(candidate: Candidate, **changes: Any) -> Situation:

@@ -22,8 +22,11 @@ class FaultError(Exception):
 class RaisedError(FaultError):
     """The method raised, so that a check could not look at what it gives."""
 
-    def __init__(self, stage: str, cause: str) -> None:
-        super().__init__(f"{stage} raises {cause}")
+    def __init__(self, stage: str, error: BaseException) -> None:
+        super().__init__(f"{stage} raises {explain(error)}")
+        frames = traceback.extract_tb(error.__traceback__)
+        #: Equal for errors that arise in the same way.
+        self.origin = type(error), [(frame.filename, frame.lineno) for frame in frames]
 
 
 class DoubtError(Exception):

@@ -302,9 +302,8 @@ def test_a_check_cannot_pass_because_the_method_does_not_run():
 
 @pytest.mark.parametrize("checks", [(), ("noise",)])
 def test_a_method_that_raises_on_noise_fails_one_check_which_says_so(checks):
-    spec = MethodSpec("picky", Picky, paradigms="imagery")
     with pytest.raises(AssertionError, match=r"^no-signal: on pure noise, fit raises") as failure:
-        check_method(spec, *checks)
+        check_method(Picky, *checks)
     assert str(failure.value).count("Fix: ") == 1
 
 
