@@ -86,7 +86,7 @@ class Namespace:
         else:
             spec = PathFinder.find_spec(name, path) if self._is_own(top_of(name)) else None
         if spec is not None and type(spec.loader) is SourceFileLoader:
-            spec.loader = _Loader(name, str(spec.origin), self)
+            spec.loader = _AdoptingLoader(name, str(spec.origin), self)
         return spec
 
     def module(self, name: str) -> Any:
@@ -175,7 +175,7 @@ class Namespace:
         )
 
 
-class _Loader(SourceFileLoader):
+class _AdoptingLoader(SourceFileLoader):
     def __init__(self, name: str, path: str, namespace: Namespace) -> None:
         super().__init__(name, os.path.abspath(path))  # noqa: PTH100 (must not follow links)
         self._namespace = namespace

@@ -91,18 +91,18 @@ class Pool:
     def _in_workers(
         self, tasks: Sequence[Task], afford: Callable[[int | None], int] | None
     ) -> Iterator[tuple[int, Any]]:
-        batch, workers = _Batch(tasks, afford), self._staff()
+        backlog, workers = _Backlog(tasks, afford), self._staff()
         try:
             n_started = 0
             for _ in tasks:
-                for rank in range(n_started, min(len(workers), batch.most_workers())):
+                for rank in range(n_started, min(len(workers), backlog.most_workers())):
                     arguments, n_started = (rank, workers[rank]), rank + 1
-                    thread = threading.Thread(target=batch.attend, args=arguments, daemon=True)
+                    thread = threading.Thread(target=backlog.attend, args=arguments, daemon=True)
                     thread.start()
                     self._threads.append(thread)
-                yield batch.next_answer()
+                yield backlog.next_answer()
         except BaseException:
-            batch.waiting.clear()
+            backlog.waiting.clear()
             self.close()
             raise
 
@@ -118,7 +118,7 @@ class Pool:
         return self._workers[:]
 
 
-class _Batch:
+class _Backlog:
     """Tasks that workers take in order, each when it is free."""
 
     def __init__(self, tasks: Sequence[Task], afford: Callable[[int | None], int] | None) -> None:
