@@ -40,7 +40,7 @@ def pickled(thing: Any) -> Pickled:
 
     result = Pickled()
 
-    class Recorder(cloudpickle.Pickler):
+    class ModuleNoter(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
             if isinstance(item, Code):
                 result.codes.append(item)
@@ -58,7 +58,7 @@ def pickled(thing: Any) -> Pickled:
             return super().reducer_override(item)
 
     buffer = io.BytesIO()
-    Recorder(buffer).dump(thing)
+    ModuleNoter(buffer).dump(thing)
     result.contents = buffer.getvalue()
     return result
 
