@@ -43,7 +43,11 @@ class Journal:
     @contextlib.contextmanager
     def recording(self) -> Iterator[Callable[[Path], None]]:
         with self._path.open("a", encoding="utf-8", buffering=1) as file:
-            yield lambda path: print(json.dumps(str(path)), file=file)
+
+            def note(path: Path) -> None:
+                file.write(f"{json.dumps(str(path))}\n")
+
+            yield note
 
     def take_back(self) -> None:
         if self.state() is None:

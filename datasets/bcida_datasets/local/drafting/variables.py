@@ -109,7 +109,7 @@ def _labels(
     usual, scores = list(roles.usual("labels")), {}
     for name, array in others.items():
         if is_vector(array):
-            columns = [name] * (array.size in counts)
+            columns = [name] if array.size in counts else []
         else:
             narrow = (
                 array.ndim == 2

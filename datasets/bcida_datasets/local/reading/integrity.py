@@ -72,7 +72,7 @@ def check_edf(path: Path) -> tuple[list[tuple[str, int]], list[str]]:
         if not annotations[i]
     ]
     unclosed = f"was not closed properly: read {held} data records, the header says {n_records}"
-    return channels, [unclosed] * (held != n_records)
+    return channels, ([unclosed] if held != n_records else [])
 
 
 def _integer(field: bytes) -> int:
