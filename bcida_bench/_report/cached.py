@@ -49,7 +49,8 @@ def terminal(results: RunTables, *, full: bool = False, folder: Path | None = No
         return render_terminal(results, full, width)
 
     text = _remembered(f"terminal {full} {width}", results, [], render)
-    for reason, command in next_steps(results.run, folder):
+    has_scores = results.scores["status"].eq("ok").any()
+    for reason, command in next_steps(results.run, folder) if has_scores else ():
         # A command stays on one line, to be copied.
         lines = [*plain.paragraph(f"{reason}:", width=width), f"  {printable(command)}"]
         text += "\n" + "\n".join(lines) + "\n"

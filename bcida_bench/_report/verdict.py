@@ -19,6 +19,7 @@ from bcida_bench._report.paper import sweep
 from bcida_bench._report.wording import DAGGER, estimate, percent, points, some, whole_percent
 from bcida_bench._runs.record import RunRecord
 from bcida_bench._runs.tables import RunTables
+from bcida_bench._stats.across import Combination
 from bcida_bench._stats.analysis import Analysis
 from bcida_bench._stats.board import Board
 from bcida_bench._stats.ceiling import Gap
@@ -103,7 +104,7 @@ def _adaptation(boards: Sequence[Comparison], study: Study) -> list[Finding]:
         ties = some(list(dict.fromkeys(f"{row.name} ties with {row.twin}" for _, row in paired)))
         return [Finding("unclear", f"{start}: {ties} on every subject.")]
     tested = [(board, row) for board, row in paired if board.testable]
-    if not tested:
+    if not tested and not _pooled(boards, study):
         most, best = max(b.n_subjects for b, _ in paired), max(paired, key=lambda e: e[1].gain)[1]
         largest = f"The largest gain is {points(best.gain)}, by {best.name}."
         return [Finding("untested", f"{findings.too_few(most)}. {largest}")]
@@ -114,13 +115,31 @@ def _adaptation(boards: Sequence[Comparison], study: Study) -> list[Finding]:
     for outcome, sign in sides:
         if rows := [row for row in sure if sign * row.gain > 0]:
             found.append(Finding(outcome, f"Adaptation {outcome}: {_tally(rows, tested)}."))
-    decided = {row.name for row in sure}
+    pooled = _pooled(boards, study)
+    for outcome, sign in sides:
+        if parts := [text for gain, text in pooled.values() if sign * gain > 0]:
+            text = f"Adaptation {outcome} when datasets are pooled: {some(parts, 4)}."
+            found.append(Finding(outcome, text))
+    decided = {*(row.name for row in sure), *pooled}
     if rest := [(board, row) for board, row in tested if row.name not in decided]:
         names = some(list(dict.fromkeys(row.name for _, row in rest)), 5)
         found.append(Finding("unclear", f"No significant effect: {names}.", _reach(rest, study)))
     if n_lost := sum(row.p_value < ALPHA for _, row in tested) - len(sure):
         stars = count(n_lost, "starred result does", "starred results do")
         found.append(Finding("unclear", f"{stars} not hold when {findings.all_counted(study)}."))
+    return found
+
+
+def _pooled(boards: Sequence[Comparison], study: Study) -> dict[str, tuple[float, str]]:
+    """For each method, the gain of the widest combination of these boards in which it holds."""
+    asked = {method for board in boards for method in findings.asked_about(board).index}
+    found: dict[str, tuple[float, str]] = {}
+    for scope, _, method in study.rows:
+        if not isinstance(scope, Combination) or not set(scope.boards) <= set(boards):
+            continue
+        if method in asked and study.holds(scope, method):
+            gain, n = scope.table.at[method, "gain"], count(len(scope.datasets), "dataset")
+            found.setdefault(method, (gain, f"{method} ({points(gain)} on {n}, {scope.scope})"))
     return found
 
 
@@ -285,17 +304,22 @@ def under_conditions(stresses: Sequence[Stress[Comparison]], study: Study) -> li
             text = f"Under {condition}, the gain turns {turns}"
             found.append(Finding(outcome, f"{text}; {unknown}." if unknown else f"{text}."))
         elif unknown:
-            rest = " The other gains do not turn into losses." if len(rows) else ""
+            rest = f" The other gains do not turn into a loss{_size(rows)}." if len(rows) else ""
             found.append(Finding("conditions", f"Under {condition}, {unknown}.{rest}"))
         elif (rows["clean_gain"] > 0).any():
             held.append(condition)
     if held:
-        kept = table[table["condition"].isin(held) & (table["clean_gain"] >= 0)]
-        size = f" of over {percent(NEGLIGIBLE)} points" if (kept["gain"] < -TOLERANCE).any() else ""
+        size = _size(table[table["condition"].isin(held)])
         found.append(
             Finding("conditions", f"No gain turns into a loss{size} under {some(held, 8)}.")
         )
     return found
+
+
+def _size(rows: pd.DataFrame) -> str:
+    """A loss too small to be called one is not denied either."""
+    has_one = ((rows["clean_gain"] >= 0) & (rows["gain"] < -TOLERANCE)).any()
+    return f" of over {percent(NEGLIGIBLE)} points" if has_one else ""
 
 
 def _turns(turned: pd.DataFrame) -> str:

@@ -98,6 +98,7 @@ def runs(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_report_is_rebuilt_in_place_to_the_byte(cli, runs):
     page = runs / "plain" / "report.html"
     before = page.read_bytes()
@@ -108,6 +109,7 @@ def test_a_report_is_rebuilt_in_place_to_the_byte(cli, runs):
     assert not (runs / "plain" / "figures").exists()
 
 
+@pytest.mark.slow
 def test_every_export_is_marked_simulated_and_keeps_names_as_text(cli, runs, tmp_path):
     assert cli("report", runs / "plain", runs / "hostile", "--out", tmp_path).returncode == 0
     files = {
@@ -130,6 +132,7 @@ def test_every_export_is_marked_simulated_and_keeps_names_as_text(cli, runs, tmp
     assert float(rows[1]["gain"]) == pytest.approx(-0.05)
 
 
+@pytest.mark.slow
 def test_an_html_name_gets_the_page_alone(cli, runs, tmp_path):
     assert cli("report", runs / "plain", "--out", tmp_path / "page.html").returncode == 0
     assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
@@ -141,9 +144,11 @@ def test_an_html_name_gets_the_page_alone(cli, runs, tmp_path):
         (["plain", "misfit"], "not comparable"),
         (["plain", "hostile", "--out", "plain"], "its own report"),
         (["plain", "--export", "png"], "unknown export format 'png'"),
+        (["plain", "--order", "nobody"], "unknown method 'nobody'"),
         (["nowhere"], "nowhere"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_gets_one_message_and_writes_nothing(cli, runs, monkeypatch, arguments, cause):
     monkeypatch.chdir(runs)
     before = {path: path.stat().st_mtime_ns for path in runs.rglob("*")}
@@ -159,12 +164,13 @@ def test_escaping_leaves_nothing_that_a_format_would_act_on():
     assert csv_text([row]) == '"\'=A1","\' @x","\' -1+1","a;=b",-0.5,"",""\n'
 
 
-@pytest.mark.parametrize("name", ["report.html", "tables/summary.csv"])
+@pytest.mark.parametrize("name", ["report.html", "tables/summary.csv", "references.bib"])
+@pytest.mark.slow
 def test_a_file_that_report_did_not_write_is_only_replaced_on_request(cli, runs, tmp_path, name):
     mine = tmp_path / name
     mine.parent.mkdir(exist_ok=True)
     mine.write_text("my thesis")
-    arguments = ["report", runs / "plain", "--out", tmp_path, "--export", "csv"]
+    arguments = ["report", runs / "plain", "--out", tmp_path, "--export", "csv,md"]
     done = cli(*arguments)
     assert done.returncode == 2 and str(mine) in done.stderr and "--overwrite" in done.stderr
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [mine]
@@ -172,6 +178,7 @@ def test_a_file_that_report_did_not_write_is_only_replaced_on_request(cli, runs,
     assert cli(*arguments, "--overwrite").returncode == 0 and mine.read_bytes() != b"my thesis"
 
 
+@pytest.mark.slow
 def test_own_exports_are_replaced_until_the_user_edits_one(cli, runs, tmp_path):
     flags = ["--out", tmp_path, "--export", "tex"]
     assert cli("report", runs / "plain", *flags).returncode == 0
@@ -182,9 +189,11 @@ def test_own_exports_are_replaced_until_the_user_edits_one(cli, runs, tmp_path):
     assert cli("report", runs / "plain", *flags).returncode == 2 and table.read_bytes() == edited
 
 
+@pytest.mark.slow
 def test_a_replaced_run_leaves_none_of_its_exports_and_all_of_the_users_files(cli, tmp_path):
     run_of().save(tmp_path)
     assert cli("report", tmp_path, "--export", "md,csv").returncode == 0
     (tmp_path / "tables" / "notes.md").write_text("mine")
     run_of(scores=PLAIN + 0.1).save(tmp_path, overwrite=True)
     assert [path.name for path in (tmp_path / "tables").iterdir()] == ["notes.md"]
+    assert not (tmp_path / "methods.md").exists()

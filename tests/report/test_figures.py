@@ -33,6 +33,7 @@ def named(results, ending):
     return figure
 
 
+@pytest.mark.slow
 def test_figures_are_the_exported_ones_and_keep_their_fonts_when_saved():
     results = made_up(board(SCORES))
     before = dict(matplotlib.rcParams)
@@ -68,6 +69,20 @@ def test_curves_of_several_folds_get_their_mean():
     assert mean.get_xydata() == pytest.approx(np.array([[1, 0.8], [2, 0.5]]))
 
 
+def test_features_before_and_after_adaptation_stand_side_by_side_for_each_fold():
+    def fold(x):
+        sides = {"before": x, "after": -x}
+        return {
+            f"Features {side} adaptation": {"kind": "points", "groups": {"target": [[at, 0]]}}
+            for side, at in sides.items()
+        }
+
+    figure = named(showing(fold(1), fold(2), fold(3)), "features-before-and-after-adaptation")
+    assert [axes.lines[0].get_xdata()[0] for axes in figure.axes] == [1, -1, 2, -2]
+    assert [axes.get_title().partition(" ")[0] for axes in figure.axes[:2]] == ["Before", "After"]
+
+
+@pytest.mark.slow
 def test_every_kind_of_exhibit_reaches_the_page():
     items = {
         "Filters": {"kind": "scalp", "maps": {"first": [*range(9)]}, "ch_names": CHANNELS},
@@ -80,12 +95,14 @@ def test_every_kind_of_exhibit_reaches_the_page():
     assert [text for text in expected if text not in page] == []
 
 
+@pytest.mark.slow
 def test_a_controls_exhibits_are_exported_but_leave_the_page_to_the_methods():
     results = showing({"Loss": {"kind": "curves", "lines": {"a": [1, 2]}}}, method="plain")
     results.run["methods"][0]["requested"] = False
     assert named(results, "exhibit-plain-loss") and "plain: Loss" not in cached.page(results)
 
 
+@pytest.mark.slow
 def test_misshapen_exhibits_never_cost_the_report():
     drawn = [
         {"kind": "curves", "lines": {"huge": [1e99, -1e99, 1e300], "flat": [0, 0, 0]}},

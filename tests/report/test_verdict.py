@@ -47,6 +47,13 @@ def test_one_star_among_many_boards_is_no_finding_anywhere_on_the_page():
     assert "Adaptation helped" not in results._repr_html_() + render_terminal(results, full=True)
 
 
+def test_a_gain_that_shows_only_when_datasets_are_pooled_reaches_the_verdict():
+    few = {"plain": PLAIN[:3], "adapted": (PLAIN + GAIN)[:3]}
+    found = verdict(made_up(*(board(few, dataset=name) for name in "abc")))
+    assert "pooled" in found["helped"] and "+7.7 on 3 datasets" in found["helped"]
+    assert "untested" not in found and "unclear" not in found
+
+
 @pytest.mark.parametrize(
     ("fate", "said"),
     [
