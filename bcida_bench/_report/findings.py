@@ -66,7 +66,9 @@ def board_facts(board: Board, chance: Chance | None) -> str:
     if board.scores.empty:
         return ""
     facts = f"{metric_label(board.metric)}, {count(board.n_subjects, 'subject')}."
-    if chance is not None:
+    if chance is not None and not chance.limits.count():
+        facts += f" Chance is {percent(chance.level)}."
+    elif chance is not None:
         facts += (
             f" Chance is {percent(chance.level)}; on {chance.trials.median():.0f} trials, a "
             f"subject needs over {percent(chance.limits.median())} to beat it."

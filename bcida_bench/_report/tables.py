@@ -186,14 +186,15 @@ def subject_table(board: Board, chance: Chance | None) -> Table:
             scores.index, trials, limits, scores.to_numpy().tolist(), strict=True
         )
     ]
+    luck = " Guessing passes the chance limit one time in twenty; lower scores are in italics."
+    luck = luck if limits.count() else ""
     data = scores.stack().rename("score").reset_index()
     data = data.assign(n_test=data["subject"].map(trials), chance_limit=data["subject"].map(limits))
     return Table(
         name="subjects",
         title="Every subject",
         scope=findings.board_name(board),
-        note=f"{metric_label(board.metric)}, averaged over sessions, seeds and draws. "
-        "Guessing passes the chance limit one time in twenty; scores that do not are in italics.",
+        note=f"{metric_label(board.metric)}, averaged over sessions, seeds and draws.{luck}",
         headers=header_cells(["subject", "trials", "chance limit", *scores.columns], "subject"),
         rows=rows,
         data=keyed(data, board),

@@ -36,7 +36,8 @@ class Chance:
     Attributes
     ----------
     level : the expected score of a guess.
-    limits : for each subject, the score that guessing exceeds at most one time in twenty.
+    limits : for each subject, the score that guessing exceeds at most one time in twenty; NaN
+        where trials are not independent.
     trials : each subject's number of test trials.
     inversions : the worst case of each subject who is far below chance.
     """
@@ -59,12 +60,13 @@ def chance(board: Board, labels: pd.DataFrame) -> Chance | None:
     counts = counts.sum() if board.is_ceiling else counts.mean()
     counts = counts.unstack("label").reindex(board.domains.index)
     subjects = _by_subject(guessing(counts, board.metric)).loc[board.scores.columns]
-    return Chance(
-        level=float(subjects["level"].mean()),
-        limits=_quantile(subjects, 1 - ALPHA, board.metric),
-        trials=subjects["trials"],
-        inversions=_inversions(board, counts),
-    )
+    level, trials = float(subjects["level"].mean()), subjects["trials"]
+    if board.record["paradigm"] == "state":
+        # The windows of a block are right or wrong together, so their number says nothing of luck.
+        return Chance(level, pd.Series(np.nan, subjects.index), trials, [])
+    # Labels that are swapped throughout a session are learnt as they are within it.
+    inversions = [] if board.is_ceiling else _inversions(board, counts)
+    return Chance(level, _quantile(subjects, 1 - ALPHA, board.metric), trials, inversions)
 
 
 def _inversions(board: Board, counts: pd.DataFrame) -> list[Inversion]:

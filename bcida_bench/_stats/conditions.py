@@ -25,7 +25,7 @@ class Stress(Generic[Judged]):
     boards : the clean one first.
     table : a row for each ``condition`` and ranked ``method``, with its statistics on that board,
         its ``clean_gain``, whether it ``harms`` by the whole study's test, and whether it
-        ``turns``: into such harm, or from a gain into a loss.
+        ``turns``: into such harm, from a gain into a loss, or into a loss that has a mark.
     """
 
     boards: Sequence[Judged]
@@ -62,4 +62,6 @@ def _stress(boards: list[Judged], study: Study) -> Stress[Judged]:
     table["clean_gain"] = clean["gain"].to_numpy()
     newly_harms = table["harms"] & ~clean["harms"].eq(True).to_numpy()
     loses = pd.Series(list(map(is_loss, table["gain"], table["p_value"])), dtype=bool)
-    return Stress(boards, table.assign(turns=newly_harms | loses & (table["clean_gain"] >= 0)))
+    is_marked = (table["p_value"] < ALPHA) & (clean["p_value"] >= ALPHA).to_numpy()
+    turns = newly_harms | loses & ((table["clean_gain"] >= 0) | is_marked)
+    return Stress(boards, table.assign(turns=turns))

@@ -1,10 +1,10 @@
 """Which gains still stand when every comparison of a study is counted.
 
-A mark is corrected within its board. A verdict speaks of all the boards at once, and answers three
-questions: whether the methods gain over their twins, whether plain recentring does, and whether the
-methods gain over recentring. Each is one family, over all boards, conditions and pooled datasets.
-None is answered unless the study as a whole shows some effect, so that a study with no effect says
-anything at most one time in twenty.
+A mark is corrected within its board. A verdict speaks of all the boards at once, and answers four
+questions: whether the methods gain over their twins, whether plain recentring does, whether the
+methods gain over recentring, and what becomes of gains under conditions. Each is one family, over
+all boards and pooled datasets. None is answered unless the study as a whole shows some effect, so
+that a study with no effect says anything at most one time in twenty.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ from bcida_bench._stats.comparison import REFERENCE, TWIN, Comparison, transfers
 from bcida_bench._stats.inference import ALPHA
 
 Scope = Comparison | Combination
-_CONTROL = "control"
+_CONTROL, _CONDITION = "control", "condition"
 #: The share of a study's 5 % that goes to the methods' own gains, if it has other questions too.
 #: In one family with the rest, a gain in nine of nine subjects can be lost.
 _MAIN_SHARE = 0.8
@@ -69,8 +69,10 @@ def judge_study(boards: Sequence[Comparison], combinations: Sequence[Combination
     judged = transfers(boards)
     parts: dict[Scope, pd.DataFrame] = {}
     for board in judged:
-        if board.testable and len(board.differences):
-            parts[board] = pd.concat({board.key.dataset: board.differences}, axis=1)
+        # Under a condition, a verdict speaks only of gains over twins.
+        own = pd.concat({TWIN: board.gains}) if board.key.condition else board.differences
+        if board.testable and len(own):
+            parts[board] = pd.concat({board.key.dataset: own}, axis=1)
     for combination in combinations:
         if combination.table["p_value"].count():
             parts[combination] = pd.concat({TWIN: combination.gains})
@@ -80,10 +82,16 @@ def judge_study(boards: Sequence[Comparison], combinations: Sequence[Combination
     tests = [(scope, over, method) for scope, part in parts.items() for over, method in part.index]
     differences = pd.concat(parts.values(), ignore_index=True).to_numpy(dtype=float)
     asked = {method for board in judged for method in board.table.index[board.table["requested"]]}
-    questions = np.array([_CONTROL if o == TWIN and m not in asked else o for _, o, m in tests])
-    own = [scope.table.at[method, _P_COLUMNS[over]] for scope, over, method in tests]
+    questions = np.array([_question(scope, over, m in asked) for scope, over, m in tests])
+    marks = [scope.table.at[method, _P_COLUMNS[over]] for scope, over, method in tests]
     rows = {test: row for row, test in enumerate(tests)}
-    return Study(rows, differences, questions, np.maximum(own, corrected(differences, questions)))
+    return Study(rows, differences, questions, np.maximum(marks, corrected(differences, questions)))
+
+
+def _question(scope: Scope, over: str, is_requested: bool) -> str:
+    if isinstance(scope, Comparison) and scope.key.condition:
+        return _CONDITION
+    return _CONTROL if over == TWIN and not is_requested else over
 
 
 def corrected(differences: np.ndarray, questions: np.ndarray) -> np.ndarray:

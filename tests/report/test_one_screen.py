@@ -86,7 +86,8 @@ def test_the_verdict_gives_the_paired_gain_over_plain_recentring():
     [
         (GAIN, -GAIN, "Under batch=10, the gain turns into harm for adapted (+6.0 to -6.0)."),
         (GAIN, NOISE - 0.01, "turns into a loss (not significant) for adapted (+6.0 to -1.0)."),
-        (NOISE - 0.01, -GAIN, "turns into harm for adapted (-1.0 to -6.0)."),
+        (NOISE - 0.01, -GAIN - 0.03, "turns into harm for adapted (-1.0 to -9.0)."),
+        (NOISE - 0.01, -GAIN, "(not significant over the whole study) for adapted (-1.0 to -6.0)."),
         (GAIN, GAIN - 0.03, "No gain turns into a loss under batch=10."),
         (GAIN, NOISE - 0.02 * (PLAIN == 0.6), "No gain turns into a loss of over 0.5 points under"),
     ],

@@ -105,6 +105,17 @@ def test_boards_that_repeat_a_result_cost_a_study_nothing_and_other_people_do():
     assert elsewhere == pytest.approx(1 - (1 - alone) ** 2, abs=0.01)
 
 
+def test_conditions_take_little_from_the_clean_boards_claim():
+    clean = board({"plain": PLAIN, "adapted": PLAIN + GAIN})
+    noise = np.random.default_rng(0).normal(0, 0.05, (6, 8))
+    stressed = [
+        board({"plain": PLAIN, "adapted": PLAIN + gain}, condition=f"batch={size}")
+        for size, gain in enumerate(noise, 1)
+    ]
+    row = made_up(clean, *stressed).summary().iloc[0]
+    assert row.study_p_value == pytest.approx(row.p_value / 0.8)
+
+
 def test_a_gain_is_paired_on_the_seeds_that_both_methods_ran():
     shared = made_up(board({"plain": PLAIN, "adapted": PLAIN}))
     unlucky = made_up(board({"plain": PLAIN - 0.3}), seed=1)

@@ -119,6 +119,13 @@ def test_only_a_subject_far_below_chance_looks_swapped():
     assert [(case.subject, case.session) for case in found.inversions] == [("2", "")]
 
 
+@pytest.mark.parametrize("changes", [{"paradigm": "state"}, {"evaluation": "within-session"}])
+def test_a_low_score_is_no_sign_of_swapped_labels_in_blocks_or_within_a_session(changes):
+    (found,) = analysis_of(board({"plain": [0.7, 0.2]}, **changes)).chances
+    assert found.inversions == [] and found.level == 0.5
+    assert found.limits.isna().all() == ("paradigm" in changes)
+
+
 def test_one_swapped_session_is_not_hidden_by_the_others():
     results = made_up(board({"plain": [0.8, 0.8]}, sessions=("a", "b", "c")))
     results.scores.loc[4, "balanced_accuracy"] = 0.2
