@@ -134,7 +134,7 @@ def further_seeds(seeds: Sequence[int]) -> list[int]:
 
 
 @dataclass(frozen=True)
-class _Gap:
+class _ScoreGap:
     role: str
     board: BoardKey
     claimed: float
@@ -166,7 +166,7 @@ def within_tolerance(
         whose, seeds = _ROLES[role][1], _by_seed(new + further[role].get(key, []))
         spread = _seed_variance(seeds, whose) / len(_by_seed(new))
         claimed, found = (fmean(_scores(folds, whose).values()) for folds in (old, new))
-        gaps.append(_Gap(role, key, claimed, found, SIGMAS * (2 * spread) ** 0.5))
+        gaps.append(_ScoreGap(role, key, claimed, found, SIGMAS * (2 * spread) ** 0.5))
         changed, _ = _changed(old, new)
         usual = fmean([_changed(a, b)[0] for a, b in combinations(seeds, 2)] or [0])
         limit = FACTOR * usual * len(_by_seed(new))
