@@ -9,7 +9,7 @@ import pandas as pd
 from bcida_bench._report.wording import MISSING
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     text: str
     #: Numbers are "", "best", "good", "bad" or "faint". Text is "name", "twin" (a name under its
     #: method's), "remark" or "group" (the title of the rows below).
@@ -52,8 +52,8 @@ class Table:
     title: str
     scope: str
     note: str
-    headers: list[Cell]
-    rows: list[list[Cell]]
+    headers: list[TableCell]
+    rows: list[list[TableCell]]
     data: pd.DataFrame = field(default_factory=pd.DataFrame)
     breaks: tuple[int, ...] = ()
 
@@ -75,7 +75,7 @@ class Table:
         kept = [
             i
             for i in range(len(self.headers))
-            if i < first or any(i < len(row) and row[i] != Cell(MISSING) for row in self.rows)
+            if i < first or any(i < len(row) and row[i] != TableCell(MISSING) for row in self.rows)
         ]
         return self._only(kept)
 
@@ -84,5 +84,8 @@ class Table:
         return replace(self, headers=headers, rows=rows)
 
 
-def header_cells(names: list[str], *text_columns: str) -> list[Cell]:
-    return [Cell(name, "name" if name in text_columns else "") for name in names]
+def header_cells(names: list[str], *text_columns: str) -> list[TableCell]:
+    return [TableCell(name, "name" if name in text_columns else "") for name in names]
+
+
+Cell = TableCell

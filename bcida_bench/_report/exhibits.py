@@ -13,7 +13,7 @@ import pandas as pd
 
 from bcida_bench._contract.errors import count
 from bcida_bench._report import findings
-from bcida_bench._report.cells import Cell, Table
+from bcida_bench._report.cells import Table, TableCell
 from bcida_bench._report.escaping import printable
 from bcida_bench._report.tables import keyed
 from bcida_bench._report.wording import MISSING
@@ -159,17 +159,19 @@ def value_table(board: Board, method: str, display: Display, name: str) -> Table
     titles = list(dict.fromkeys(title for row in display.values.values() for title in row))
     shown = titles[:MAX_COLUMNS]
 
-    def cell(value: float | str | None) -> Cell:
+    def cell(value: float | str | None) -> TableCell:
         if isinstance(value, str):
-            return Cell(value, "name")
-        return Cell(MISSING if value is None else f"{value:{'d' if type(value) is int else '.4g'}}")
+            return TableCell(value, "name")
+        return TableCell(
+            MISSING if value is None else f"{value:{'d' if type(value) is int else '.4g'}}"
+        )
 
     rows = [
-        [Cell(fold, "name"), *(cell(row.get(title)) for title in shown)]
+        [TableCell(fold, "name"), *(cell(row.get(title)) for title in shown)]
         for fold, row in display.values.items()
     ]
     headers = [
-        Cell(title, "name" if any(row[i].is_text for row in rows) else "")
+        TableCell(title, "name" if any(row[i].is_text for row in rows) else "")
         for i, title in enumerate(["fold", *shown])
     ]
     long = [(method, fold, *item) for fold, row in display.values.items() for item in row.items()]

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from bcida_bench._contract.errors import count
-from bcida_bench._report.cells import Cell, Table, header_cells
+from bcida_bench._report.cells import Table, TableCell, header_cells
 from bcida_bench._report.wording import MISSING, some
 from bcida_bench._runs.record import BoardRecord, InputRecord, RunRecord
 
@@ -94,9 +94,11 @@ def table(run: RunRecord) -> Table | None:
     n_rows = Counter(method for method, *_ in places)
     rows = [
         [
-            Cell(method, "name"),
-            Cell("; ".join(dict.fromkeys(where)), "name") if n_rows[method] > 1 else Cell(MISSING),
-            *(Cell(text, "name") if text else Cell(MISSING) for text in texts),
+            TableCell(method, "name"),
+            TableCell("; ".join(dict.fromkeys(where)), "name")
+            if n_rows[method] > 1
+            else TableCell(MISSING),
+            *(TableCell(text, "name") if text else TableCell(MISSING) for text in texts),
         ]
         for (method, *texts, _), where in places.items()
     ]

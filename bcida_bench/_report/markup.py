@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bcida_bench._report.cells import Cell, Table
+from bcida_bench._report.cells import Table, TableCell
 from bcida_bench._report.escaping import csv_text, latex_text, markdown_text
 
 #: A float cannot break across pages, so a longer table becomes several.
@@ -20,7 +20,7 @@ def markdown(table: Table) -> str:
     def line(cells: list[str]) -> str:
         return f"| {' | '.join(cells + [''] * (len(table.headers) - len(cells)))} |"
 
-    def text(cell: Cell) -> str:
+    def text(cell: TableCell) -> str:
         stress = "**" if cell.style in _BOLD else "*" if cell.style in _ITALIC else ""
         plain = markdown_text(cell.text) if cell.is_text else cell.typeset.replace("*", r"\*")
         indent = "&emsp;" if cell.style == "twin" else ""
@@ -77,8 +77,8 @@ def _width(table: Table) -> int:
     return sum(max(len(row[i].text) for row in full) + 2 for i in range(len(table.headers)))
 
 
-def _latex_row(row: list[Cell], n_columns: int) -> str:
-    def text(cell: Cell, column: int) -> str:
+def _latex_row(row: list[TableCell], n_columns: int) -> str:
+    def text(cell: TableCell, column: int) -> str:
         plain = latex_text(cell.typeset)
         if cell.spans:
             return rf"\multicolumn{{{n_columns - column}}}{{l}}{{\textit{{{plain}}}}}"

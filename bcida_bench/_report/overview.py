@@ -8,7 +8,7 @@ import pandas as pd
 
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import count
-from bcida_bench._report.cells import Cell, Table
+from bcida_bench._report.cells import Table, TableCell
 from bcida_bench._report.tables import dagger_note, keyed, name_cell, tone
 from bcida_bench._report.wording import MISSING, marked, metric_label, percent, points, some
 from bcida_bench._stats.across import order_methods
@@ -116,7 +116,7 @@ def overview_table(overview: Overview) -> Table:
     boards, rows, shown = overview.boards, [], set()
     for title, group in overview.groups.items():
         if title and overview.methods[title]:
-            rows.append([Cell(title, "group")])
+            rows.append([TableCell(title, "group")])
         across, own = [group.get(column) for column in columns], list(group.values())
         for method in overview.methods[title]:
             rows.append([name_cell(method, own), *(_cell(b, method, True) for b in across)])
@@ -143,7 +143,7 @@ def overview_table(overview: Overview) -> Table:
         title="Score and gain on every board",
         scope=overview.scope,
         note=f"{'. '.join(notes)}. {dagger_note(rows)}".strip(),
-        headers=[Cell(text, "name") for text in ["method", *columns]],
+        headers=[TableCell(text, "name") for text in ["method", *columns]],
         rows=rows,
         data=summarise_boards(boards),
     )
@@ -155,21 +155,21 @@ def _is_repeat(overview: Overview, title: str) -> bool:
     return not overview.methods[title] and any(len(board.scores) for board in boards)
 
 
-def _cell(board: Board | None, method: str, with_gain: bool) -> Cell:
+def _cell(board: Board | None, method: str, with_gain: bool) -> TableCell:
     if board is None or method not in board.table.index:
-        return Cell(MISSING)
+        return TableCell(MISSING)
     row = board.table.loc[method]
     if row.status != "ok":
-        return Cell(MISSING) if row.status == "skipped" else Cell(row.status, "faint")
+        return TableCell(MISSING) if row.status == "skipped" else TableCell(row.status, "faint")
     if not with_gain or pd.isna(row.gain):
-        return Cell(percent(row.score))
+        return TableCell(percent(row.score))
     gain = _gain(row)
     return gain._replace(text=f"{percent(row.score)} {gain.text}")
 
 
-def _gain(row: Any) -> Cell:
+def _gain(row: Any) -> TableCell:
     star = "*" if row.p_value < ALPHA else ""
-    return Cell(f"{points(row.gain):>5}{star}", tone(row.gain, row.p_value))
+    return TableCell(f"{points(row.gain):>5}{star}", tone(row.gain, row.p_value))
 
 
 def conditions_table(stresses: Sequence[Stress[Board]]) -> Table:
@@ -183,18 +183,20 @@ def conditions_table(stresses: Sequence[Stress[Board]]) -> Table:
     rows = []
     for title, part, column in (("gain over the twin", paired, "gain"), ("score", alone, "score")):
         if len(part) and len(alone):
-            rows.append([Cell(title, "group")])
+            rows.append([TableCell(title, "group")])
         for method, own in part.groupby("method", sort=False):
             lowest = own.sort_values(column).drop_duplicates("condition")
             cells = {
-                row.condition: _gain(row) if column == "gain" else Cell(f"{percent(row.score):>5}")
+                row.condition: _gain(row)
+                if column == "gain"
+                else TableCell(f"{percent(row.score):>5}")
                 for row in lowest.itertuples()
             }
             # The lowest of the boards that are left would flatter it.
             for board in every:
                 if (status := board.table["status"].get(method)) in ("failed", "incomplete"):
-                    cells[board.key.condition] = Cell(status, "faint")
-            missing = Cell(f"{MISSING:>5}")
+                    cells[board.key.condition] = TableCell(status, "faint")
+            missing = TableCell(f"{MISSING:>5}")
             rows.append([name_cell(method, every), *(cells.get(c, missing) for c in conditions)])
     first = stresses[0].boards[0]
     datasets = some(list(dict.fromkeys(board.key.dataset for board in every)))
@@ -210,7 +212,7 @@ def conditions_table(stresses: Sequence[Stress[Board]]) -> Table:
         title=f"{'Gain' if len(paired) else 'Score'} under each condition",
         scope=marked(f"{datasets}: {scope}", any(board.simulated for board in every)),
         note=" ".join([*notes, dagger_note(rows)]).strip(),
-        headers=[Cell(text or "clean", "name") for text in ["method", *conditions]],
+        headers=[TableCell(text or "clean", "name") for text in ["method", *conditions]],
         rows=rows,
         data=data if len(stresses) == 1 else summarise_boards(every),
     )

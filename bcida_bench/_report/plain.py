@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from bcida_bench._report.cells import Cell
+from bcida_bench._report.cells import TableCell
 from bcida_bench._report.escaping import printable
 
 WIDTH = 80
@@ -37,14 +37,14 @@ def listing(
     return lines
 
 
-def grid(headers: list[Cell], rows: list[list[Cell]], width: int = WIDTH) -> list[str]:
+def grid(headers: list[TableCell], rows: list[list[TableCell]], width: int = WIDTH) -> list[str]:
     """A table whose first text column holds names. Headers break into lines at their commas.
 
     A name too long for that column gets a line to itself, and columns that still do not fit
     continue in a second table.
     """
     parts = zip_longest(*(cell.text.split(", ")[::-1] for cell in headers), fillvalue="")
-    head = [[Cell(text) for text in line] for line in parts][::-1]
+    head = [[TableCell(text) for text in line] for line in parts][::-1]
     cells = [[_indented(cell) for cell in row] for row in [*head, *rows]]
     full = [row for row in cells if not row[-1].spans]
     widths = [max(len(row[i].text) for row in full) for i in range(len(headers))]
@@ -69,11 +69,13 @@ def grid(headers: list[Cell], rows: list[list[Cell]], width: int = WIDTH) -> lis
     return lines
 
 
-def _indented(cell: Cell) -> Cell:
+def _indented(cell: TableCell) -> TableCell:
     return cell._replace(text=f"{_GAP if cell.style == 'twin' else ''}{printable(cell.text)}")
 
 
-def _row(cells: list[Cell], headers: list[Cell], widths: list[int], name: int) -> list[str]:
+def _row(
+    cells: list[TableCell], headers: list[TableCell], widths: list[int], name: int
+) -> list[str]:
     if cells[0].spans:
         return [cells[0].text]
     texts = [

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bcida_bench._contract.errors import count
 from bcida_bench._report import findings, wording
-from bcida_bench._report.cells import Cell, Table, header_cells
+from bcida_bench._report.cells import Table, TableCell, header_cells
 from bcida_bench._report.wording import (
     DAGGER,
     MISSING,
@@ -40,7 +40,9 @@ def ranking_table(board: Board) -> Table:
     rows = []
     for place, (method, row) in enumerate(board.table.iterrows()):
         if row.status != "ok":
-            rows.append([Cell(MISSING), name_cell(method, [board]), Cell(absence(row), "remark")])
+            rows.append(
+                [TableCell(MISSING), name_cell(method, [board]), TableCell(absence(row), "remark")]
+            )
             continue
         paired = row[["gain", "gain_low", "gain_high", "p_value"]]
         if board.gains.empty:
@@ -48,14 +50,14 @@ def ranking_table(board: Board) -> Table:
         leads = row.tied_with_best if board.testable else row["rank"] == 1
         rows.append(
             [
-                Cell(str(row["rank"])),
+                TableCell(str(row["rank"])),
                 name_cell(method, [board]),
-                Cell(percent(row.score), "best" if leads else ""),
+                TableCell(percent(row.score), "best" if leads else ""),
                 *paired_cells(*paired),
                 _harmed(row, board.n_subjects),
-                Cell(row.twin, "name") if method in board.gains.index else Cell(MISSING),
-                Cell(wording.duration(row.seconds)),
-                Cell(between(row.score_low, row.score_high)),
+                TableCell(row.twin, "name") if method in board.gains.index else TableCell(MISSING),
+                TableCell(wording.duration(row.seconds)),
+                TableCell(between(row.score_low, row.score_high)),
             ]
         )
     names = ["#", "method", "score", "vs leader" if board.gains.empty else "gain", "95% interval"]
@@ -104,7 +106,7 @@ def alignment_table(board: Board) -> Table:
         note=f"Points above {board.reference}, for the methods that use test trials. "
         + _test_note(board.n_subjects),
         headers=header_cells(["method", "over recentring", "95% interval", "p"], "method"),
-        rows=[[Cell(method, "name"), *paired_cells(*row)] for method, row in table.iterrows()],
+        rows=[[TableCell(method, "name"), *paired_cells(*row)] for method, row in table.iterrows()],
         data=keyed(table.reset_index().assign(reference=board.reference), board),
     ).without_empty_columns()
 
@@ -113,17 +115,17 @@ def gain_table(board: Board) -> Table:
     table = board.table.loc[board.gains.index]
     worst = [
         ", ".join(
-            f"{s}\u00a0({Cell(points(g)).typeset})"
+            f"{s}\u00a0({TableCell(points(g)).typeset})"
             for s, g in gains.nsmallest(findings.WORST_SUBJECTS).items()
         )
         for _, gains in board.gains.iterrows()
     ]
     rows = [
         [
-            Cell(method, "name"),
-            Cell(row.twin, "name"),
+            TableCell(method, "name"),
+            TableCell(row.twin, "name"),
             *_gain_cells(row, board.n_subjects),
-            Cell(subjects, "name"),
+            TableCell(subjects, "name"),
         ]
         for (method, row), subjects in zip(table.iterrows(), worst, strict=True)
     ]
@@ -149,10 +151,10 @@ def pairwise_table(board: Board) -> Table:
     pairs = board.pairwise()
     rows = [
         [
-            Cell(pair.method, "name"),
-            Cell(pair.other, "name"),
+            TableCell(pair.method, "name"),
+            TableCell(pair.other, "name"),
             *paired_cells(pair.difference, pair.difference_low, pair.difference_high, pair.p_value),
-            Cell(decimal(pair.effect_size)),
+            TableCell(decimal(pair.effect_size)),
         ]
         for pair in pairs.itertuples()
     ]
@@ -174,11 +176,11 @@ def subject_table(board: Board, chance: Chance | None) -> Table:
     trials = chance.trials if chance else limits
     rows = [
         [
-            Cell(subject, "name"),
-            Cell(f"{n:.0f}" if chance else MISSING),
-            Cell(percent(limit)),
+            TableCell(subject, "name"),
+            TableCell(f"{n:.0f}" if chance else MISSING),
+            TableCell(percent(limit)),
             *(
-                Cell(percent(v), "faint" if v <= limit else "best" if v == max(values) else "")
+                TableCell(percent(v), "faint" if v <= limit else "best" if v == max(values) else "")
                 for v in values
             ),
         ]
@@ -223,7 +225,10 @@ def calibration_table(curve: Curve) -> Table:
         scope=findings.board_name(board, without=["calibration"]),
         note=note,
         headers=header_cells(["method", *(f"K={k}" for k in ks)], "method"),
-        rows=[[Cell(m, "name"), *(Cell(texts.get((m, k), MISSING)) for k in ks)] for m in methods],
+        rows=[
+            [TableCell(m, "name"), *(TableCell(texts.get((m, k), MISSING)) for k in ks)]
+            for m in methods
+        ],
         data=keyed(data, board, [key for key in BOARD_KEYS if key != "calibration"]),
     )
 
@@ -232,9 +237,9 @@ def gap_table(gap: Gap) -> Table:
     rows = [
         [
             name_cell(method, [gap.board]),
-            *(Cell(percent(score)) for score in (row.floor, row.score, row.ceiling)),
-            Cell(whole_percent(row.closed)),
-            Cell(
+            *(TableCell(percent(score)) for score in (row.floor, row.score, row.ceiling)),
+            TableCell(whole_percent(row.closed)),
+            TableCell(
                 MISSING
                 if pd.isna(row.closed_low)
                 else f"[{whole_percent(row.closed_low)}, {whole_percent(row.closed_high)}]"
@@ -264,7 +269,11 @@ def combination_table(combination: Combination) -> Table:
     table, n = combination.table, combination.n_subjects
     paired = table["gain"].count()
     rows = [
-        [name_cell(method, combination.boards), Cell(decimal(row.mean_rank)), *_gain_cells(row, n)]
+        [
+            name_cell(method, combination.boards),
+            TableCell(decimal(row.mean_rank)),
+            *_gain_cells(row, n),
+        ]
         for method, row in table.astype(object).iterrows()
     ]
     note = (
@@ -293,26 +302,26 @@ def combination_table(combination: Combination) -> Table:
 _GAIN_HEADERS = ["gain", "95% interval", "p", "d", "harmed"]
 
 
-def _gain_cells(row: Any, n_subjects: int) -> list[Cell]:
+def _gain_cells(row: Any, n_subjects: int) -> list[TableCell]:
     paired = paired_cells(row.gain, row.gain_low, row.gain_high, row.p_value)
-    return [*paired, Cell(decimal(row.effect_size)), _harmed(row, n_subjects)]
+    return [*paired, TableCell(decimal(row.effect_size)), _harmed(row, n_subjects)]
 
 
-def paired_cells(difference: float, low: float, high: float, p: float) -> list[Cell]:
+def paired_cells(difference: float, low: float, high: float, p: float) -> list[TableCell]:
     return [
-        Cell(points(difference), tone(difference, p)),
-        Cell(between(low, high)),
-        Cell(p_value(p)),
+        TableCell(points(difference), tone(difference, p)),
+        TableCell(between(low, high)),
+        TableCell(p_value(p)),
     ]
 
 
-def name_cell(method: str, boards: Sequence[Comparison]) -> Cell:
+def name_cell(method: str, boards: Sequence[Comparison]) -> TableCell:
     """The name, with a dagger if the method was developed on the data of any of these boards."""
     is_seen = any(board.table["developed_here"].get(method, False) for board in boards)
-    return Cell(f"{method}{DAGGER}" if is_seen else method, "name")
+    return TableCell(f"{method}{DAGGER}" if is_seen else method, "name")
 
 
-def dagger_note(rows: list[list[Cell]]) -> str:
+def dagger_note(rows: list[list[TableCell]]) -> str:
     is_used = any(cell.text.endswith(DAGGER) for row in rows for cell in row)
     return _DAGGER_NOTE if is_used else ""
 
@@ -334,8 +343,8 @@ def _gain_note(n_subjects: int) -> str:
     return effect + _test_note(n_subjects)
 
 
-def _harmed(row: Any, n_subjects: int) -> Cell:
-    return Cell(MISSING if pd.isna(row.n_harmed) else f"{row.n_harmed}/{n_subjects}")
+def _harmed(row: Any, n_subjects: int) -> TableCell:
+    return TableCell(MISSING if pd.isna(row.n_harmed) else f"{row.n_harmed}/{n_subjects}")
 
 
 def absence(row: Any) -> str:

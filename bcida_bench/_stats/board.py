@@ -10,7 +10,6 @@ import pandas as pd
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, RunRecord
 from bcida_bench._stats.comparison import Comparison, judge_board
-from bcida_bench._stats.comparison import natural_order as natural_order
 from bcida_bench._stats.roles import (
     alignment_reference,
     is_developed_on,

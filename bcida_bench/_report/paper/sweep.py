@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bcida_bench._report.cells import Cell, Table, header_cells
+from bcida_bench._report.cells import Table, TableCell, header_cells
 from bcida_bench._report.findings import Finding, board_name
 from bcida_bench._report.tables import keyed, paired_cells
 from bcida_bench._report.wording import between, metric_label, percent, setting, some
@@ -84,9 +84,9 @@ def _spread(sweep: Sweep) -> float:
 def table(sweep: Sweep, name: str) -> Table:
     rows = [
         [
-            Cell(setting(value), "name"),
-            Cell(percent(row.score)),
-            Cell(between(row.score_low, row.score_high)),
+            TableCell(setting(value), "name"),
+            TableCell(percent(row.score)),
+            TableCell(between(row.score_low, row.score_high)),
             *paired_cells(row.gain, row.gain_low, row.gain_high, row.p_value),
         ]
         for value, row in zip(sweep.values, sweep.table.itertuples(), strict=True)
@@ -98,7 +98,7 @@ def table(sweep: Sweep, name: str) -> Table:
         title=sweep.title,
         scope=board_name(sweep.board),
         note=f"{metric_label(sweep.board.metric)}. {CAUTION}",
-        headers=[Cell(sweep.parameter, "name"), *header_cells(names)],
+        headers=[TableCell(sweep.parameter, "name"), *header_cells(names)],
         rows=rows,
         data=keyed(data, sweep.board),
     ).without_empty_columns()

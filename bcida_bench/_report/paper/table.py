@@ -8,7 +8,7 @@ import pandas as pd
 from bcida_bench._contract.errors import count
 from bcida_bench._contract.metrics import METRICS
 from bcida_bench._report import findings
-from bcida_bench._report.cells import Cell, Table, header_cells
+from bcida_bench._report.cells import Table, TableCell, header_cells
 from bcida_bench._report.escaping import file_stem
 from bcida_bench._report.tables import absence, dagger_note, keyed, name_cell
 from bcida_bench._report.wording import MISSING, metric_label, percent, points
@@ -32,14 +32,14 @@ def subjects_across(board: Board, study: Study, order: Sequence[str]) -> Table:
     subjects = [_subject(name) for name in board.scores.columns]
     best = {column: score(data[column].max()) for column in [*subjects, "mean"]}
 
-    def cell(row: pd.Series, column: str) -> Cell:
-        return Cell(score(row[column]), "best" if score(row[column]) == best[column] else "")
+    def cell(row: pd.Series, column: str) -> TableCell:
+        return TableCell(score(row[column]), "best" if score(row[column]) == best[column] else "")
 
     rows = []
     for method, row in data.iterrows():
         name = name_cell(method, [board])
         if method not in board.scores.index:
-            rows.append([name, Cell(absence(board.table.loc[method]), "remark")])
+            rows.append([name, TableCell(absence(board.table.loc[method]), "remark")])
             continue
         mean = cell(row, "mean")
         spread = f" ± {score(row.sd_subjects)}" if board.n_subjects > 1 else ""
@@ -49,8 +49,8 @@ def subjects_across(board: Board, study: Study, order: Sequence[str]) -> Table:
                 name,
                 *(cell(row, subject) for subject in subjects),
                 mean._replace(text=f"{mean.text}{spread}", mark=below),
-                Cell(score(row.sd_seeds)),
-                Cell(gain(row.gain), mark="*" if row.p_value < ALPHA else ""),
+                TableCell(score(row.sd_seeds)),
+                TableCell(gain(row.gain), mark="*" if row.p_value < ALPHA else ""),
             ]
         )
     unit = metric_label(board.metric) if is_share else METRICS[board.metric].title
