@@ -1,5 +1,6 @@
 """Band-pass filtering and resampling along the last axis."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
@@ -71,13 +72,19 @@ class CausalFilter:
 
 def _design(sfreq: float, band: tuple[float, float]) -> np.ndarray | None:
     """Second-order sections; ``None`` if the band lets everything through."""
+    sos = _sections(sfreq, *band)
+    return None if sos is None else sos.copy()
+
+
+@functools.lru_cache(maxsize=64)
+def _sections(sfreq: float, low: float, high: float) -> np.ndarray | None:
+    """Remembered, since a long recording is filtered one channel at a time."""
     from scipy.signal import butter
 
-    low, high = band
     if low >= sfreq / 2:
         raise InputError(f"a band from {low:g} Hz needs a rate above {2 * low:g}, got {sfreq:g} Hz")
     if low > 0 and high < sfreq / 2:
-        return butter(4, band, "bandpass", fs=sfreq, output="sos")
+        return butter(4, (low, high), "bandpass", fs=sfreq, output="sos")
     if low > 0:
         return butter(4, low, "highpass", fs=sfreq, output="sos")
     if high < sfreq / 2:
