@@ -21,7 +21,7 @@ NOT_FINITE = "with NaN or infinity"
 
 
 @dataclass(frozen=True)
-class Trials:
+class ConditionedTrials:
     """A conditioned domain. ``X`` holds covariances when ``sfreq`` is ``None``."""
 
     X: np.ndarray
@@ -38,13 +38,13 @@ class Trials:
     #: The times of the first and the last sample, before any resampling.
     window: tuple[float, float] = (0.0, 0.0)
 
-    def noting(self, note: str) -> "Trials":
+    def noting(self, note: str) -> "ConditionedTrials":
         return replace(self, notes=(*self.notes, note))
 
-    def warning(self, warning: str) -> "Trials":
+    def warning(self, warning: str) -> "ConditionedTrials":
         return replace(self, warnings=(*self.warnings, warning))
 
-    def dropping(self, bad: np.ndarray, reason: str) -> "Trials":
+    def dropping(self, bad: np.ndarray, reason: str) -> "ConditionedTrials":
         if not bad.any():
             return self
         dropped = self.dropped + Counter({reason: int(bad.sum())})
@@ -58,7 +58,7 @@ class Trials:
         return np.array([trial.var(axis=1) for trial in self.X]).reshape(self.X.shape[:2])
 
 
-def condition(domain: Domain, preprocessing: Preprocessing) -> tuple[Trials, np.ndarray]:
+def condition(domain: Domain, preprocessing: Preprocessing) -> tuple[ConditionedTrials, np.ndarray]:
     """The trials and their variances. Raises ``InputError``; the caller says where."""
     trials = _checked(domain, preprocessing)
     if preprocessing.causal and not domain.causal and (domain.filtered or domain.X is None):
@@ -99,7 +99,7 @@ def channel_names(domain: Domain, preprocessing: Preprocessing) -> tuple[str, ..
     return tuple(channel_name(renaming.get(channel_name(name), name)) for name in domain.ch_names)
 
 
-def _checked(domain: Domain, preprocessing: Preprocessing) -> Trials:
+def _checked(domain: Domain, preprocessing: Preprocessing) -> ConditionedTrials:
     if (domain.X is None) == (domain.covariances is None):
         raise InputError("a domain holds either X or covariances")
     data = np.asarray(domain.covariances if domain.X is None else domain.X)
@@ -129,7 +129,7 @@ def _checked(domain: Domain, preprocessing: Preprocessing) -> Trials:
             )
     sfreq = None if domain.X is None else float(domain.sfreq or 0)
     X = data.astype(float, copy=False)
-    trials = Trials(
+    trials = ConditionedTrials(
         X,
         y,
         positions=np.arange(len(y)),
@@ -155,7 +155,9 @@ def class_name(label: object) -> str:
     return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
 
 
-def _picked(trials: Trials, wanted: tuple[str, ...], interpolate: bool) -> Trials:
+def _picked(
+    trials: ConditionedTrials, wanted: tuple[str, ...], interpolate: bool
+) -> ConditionedTrials:
     if len(set(wanted)) < len(wanted):
         raise InputError(f"the channels {', '.join(wanted)} name one electrode twice")
     missing = [name for name in wanted if name not in trials.ch_names]
@@ -167,24 +169,24 @@ def _picked(trials: Trials, wanted: tuple[str, ...], interpolate: bool) -> Trial
     if missing:
         X = interpolated(trials.X, trials.ch_names, wanted, are_covariances=trials.sfreq is None)
         text, is_doubtful = describe_interpolation(trials.ch_names, wanted)
-        say = Trials.warning if is_doubtful else Trials.noting
+        say = ConditionedTrials.warning if is_doubtful else ConditionedTrials.noting
         return say(replace(trials, X=X, ch_names=wanted), text)
     picks = [trials.ch_names.index(name) for name in wanted]
     X = trials.X[:, picks]
     return replace(trials, X=X if trials.sfreq else X[:, :, picks], ch_names=wanted)
 
 
-def _is_flat(trials: Trials) -> np.ndarray:
+def _is_flat(trials: ConditionedTrials) -> np.ndarray:
     level = trials.X[:, :, :1] if trials.sfreq else 0
     return np.equal(trials.X, level).all(axis=(1, 2))
 
 
-def _without(trials: Trials, bad: np.ndarray, description: str) -> Trials:
+def _without(trials: ConditionedTrials, bad: np.ndarray, description: str) -> ConditionedTrials:
     if not bad.any():
         return trials
     if bad.all():
         raise InputError(f"it has only trials {description}")
-    say = Trials.warning if bad.mean() > _MANY_DROPPED else Trials.noting
+    say = ConditionedTrials.warning if bad.mean() > _MANY_DROPPED else ConditionedTrials.noting
     return say(
         trials.dropping(bad, description), f"dropped {bad.sum()} of {len(bad)} trials {description}"
     )
@@ -197,7 +199,9 @@ def _check_covariances(C: np.ndarray) -> None:
         raise InputError("its covariances are not symmetric and positive semi-definite")
 
 
-def _shaped(trials: Trials, preprocessing: Preprocessing, filtered: bool) -> Trials:
+def _shaped(
+    trials: ConditionedTrials, preprocessing: Preprocessing, filtered: bool
+) -> ConditionedTrials:
     """Filter, cut to the window and resample, a few trials at a time to spare memory."""
     assert trials.sfreq is not None
     sfreq, n_times = trials.sfreq, trials.X.shape[2]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from bcida_bench._cache.entries import digest
-from bcida_bench._data.conditioning import Trials
+from bcida_bench._data.conditioning import ConditionedTrials
 
 
-def fingerprint(trials: Trials, variances: np.ndarray) -> str:
+def fingerprint(trials: ConditionedTrials, variances: np.ndarray) -> str:
     """From each trial's log-variances to six digits, weighted so that channels cannot swap."""
     floor = 1e-6 * variances.mean(axis=1, keepdims=True)
     weights = np.linspace(1, 2, len(trials.ch_names)) / len(trials.ch_names)

@@ -22,7 +22,7 @@ _TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
-class Contents:
+class DecoderContents:
     learner: Learner
     #: What the source looks like: see ``likeness``.
     likeness: dict[str, np.ndarray]
@@ -30,16 +30,16 @@ class Contents:
     probe: np.ndarray | None
 
 
-def of(learner: Learner, likeness: dict[str, np.ndarray]) -> Contents:
+def of(learner: Learner, likeness: dict[str, np.ndarray]) -> DecoderContents:
     """Of a method that has just been fitted. From now on it does without the user's files."""
     if not learner.method.package:
         learner.method = pickles.method_from(pickles.portable_method(learner.method))
     try:
-        return Contents(learner, likeness, _probed(learner))
+        return DecoderContents(learner, likeness, _probed(learner))
     except Exception:
         if learner.refits:
             raise
-        return Contents(learner, likeness, None)  # it need not cope with noise
+        return DecoderContents(learner, likeness, None)  # it need not cope with noise
 
 
 def _probed(learner: Learner) -> np.ndarray:
@@ -65,7 +65,7 @@ def _probed(learner: Learner) -> np.ndarray:
     return blank.predict(trials, calibration)[1]
 
 
-def save(contents: Contents, path: Path, overwrite: bool) -> None:
+def save(contents: DecoderContents, path: Path, overwrite: bool) -> None:
     check_destination(path, overwrite)
     learner = contents.learner
     stored = {
@@ -93,7 +93,7 @@ def _history(learner: Learner) -> list[str]:
     return history
 
 
-def load(path: Path) -> Contents:
+def load(path: Path) -> DecoderContents:
     header, pickled = read_decoder(path)
     try:
         changed = pickles.changed_packages(header)
@@ -114,7 +114,7 @@ def load(path: Path) -> Contents:
             "differs by %.2f. %s",
             *(path, difference, _advice(header, changed)),
         )
-    return Contents(learner, stored["likeness"], stored["probe"])
+    return DecoderContents(learner, stored["likeness"], stored["probe"])
 
 
 def _advice(header: Header, changed: list[str]) -> str:

@@ -112,7 +112,7 @@ class Decoder:
     True
     """
 
-    def __init__(self, _contents: contents.Contents) -> None:
+    def __init__(self, _contents: contents.DecoderContents) -> None:
         self._contents = _contents
         self._learner = _contents.learner
         self._header = _contents.learner.header

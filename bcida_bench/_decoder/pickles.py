@@ -19,15 +19,17 @@ from typing import Any
 
 import cloudpickle
 
-from bcida_bench import __version__
+import bcida_bench
 from bcida_bench._cache.portable_code import Code
 from bcida_bench._contract.errors import InputError, one_line
+from bcida_bench._decoder import pinned
 from bcida_bench._decoder.header import Header
 from bcida_bench._registry.arguments import split_settings
 from bcida_bench._registry.assembly import chain, from_spec, installed_step
 from bcida_bench._registry.installed import load_registry
-from bcida_bench._registry.method import Method, Step
+from bcida_bench._registry.method import Method
 from bcida_bench._registry.resolve import resolve_method
+from bcida_bench._registry.step import Step
 
 _OURS = ("bcida_bench", "bcida_plugins", "bcida_datasets")
 #: What the stages before any classifier compute with.
@@ -48,12 +50,7 @@ def portable_method(method: Method) -> Any:
     if method.package:
         return method.argument
     if method.classifier is not None:
-        steps = [
-            step.argument
-            if step.package
-            else (replace(step.spec, factory=step.factory.load()), dict(step.settings))
-            for step in method.steps
-        ]
+        steps = [step.argument if step.package else step for step in method.steps]
         return {"steps": steps, "classifier": portable_method(method.classifier)}
     features = method.features.load() if method.features else None
     spec = replace(method.spec, factory=method.recipe.factory.load(), features=features)
@@ -67,9 +64,7 @@ def method_from(portable: Any) -> Method:
     if "spec" in portable:
         return from_spec(portable["spec"], portable["settings"], registry)
     steps = [
-        installed_step(*split_settings(step), registry)
-        if isinstance(step, str)
-        else Step(step[0], Code(step[0].factory), step[1])
+        installed_step(*split_settings(step), registry) if isinstance(step, str) else step
         for step in portable["steps"]
     ]
     return chain(steps, method_from(portable["classifier"]))
@@ -82,9 +77,9 @@ def pack(things: Any, method: Method) -> Packed:
     by_value: list[ModuleType] = []
     try:
         while True:
-            recorder = _Recorder()
-            recorder.dump(things)
-            loose = {name for name in recorder.modules if not _is_packaged(name, declared)}
+            pickler = _LastingPickler()
+            pickler.dump(things)
+            loose = {name for name in pickler.modules if not _is_packaged(name, declared)}
             modules = [sys.modules[name] for name in loose - {"__main__"} if name in sys.modules]
             new = [module for module in modules if module not in by_value]
             if not new:
@@ -99,14 +94,14 @@ def pack(things: Any, method: Method) -> Packed:
     finally:
         for module in by_value:
             cloudpickle.unregister_pickle_by_value(module)
-    tops = {name.partition(".")[0] for name in recorder.modules} | set(method.spec.requires)
+    tops = {name.partition(".")[0] for name in pickler.modules} | set(method.spec.requires)
     owners = {name for top in tops - set(_OURS) for name in _distributions().get(top, ())}
     names = {name.lower() for name in (*_ALWAYS_USED, *owners, *filter(None, plugins))}
-    return Packed(recorder.buffer.getvalue(), installed_versions(names), recorder.holds_code)
+    return Packed(pickler.buffer.getvalue(), installed_versions(names), pickler.holds_code)
 
 
-class _Recorder(cloudpickle.Pickler):  # type: ignore[misc]
-    """Notes the modules that a pickle refers to."""
+class _LastingPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Writes our own classes under names that last, and notes the modules that it refers to."""
 
     def __init__(self) -> None:
         self.buffer = io.BytesIO()
@@ -115,6 +110,13 @@ class _Recorder(cloudpickle.Pickler):  # type: ignore[misc]
         self.holds_code = False
 
     def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, Code):
+            return pinned.code, (item.load(),)
+        if isinstance(item, Step):
+            spec = replace(item.spec, factory=item.code.load())
+            return pinned.step, (spec, dict(item.settings), item.argument, item.package)
+        if isinstance(item, type | FunctionType) and _is_public(item):
+            return pinned.public, (item.__name__,)
         reduced = super().reducer_override(item)
         if isinstance(item, ModuleType):
             self.modules.add(item.__name__)
@@ -122,6 +124,10 @@ class _Recorder(cloudpickle.Pickler):  # type: ignore[misc]
             self.modules.add(item.__module__)
             self.holds_code |= isinstance(item, FunctionType) and reduced is not NotImplemented
         return reduced
+
+
+def _is_public(item: type | FunctionType) -> bool:
+    return item.__name__ in bcida_bench.__all__ and item is getattr(bcida_bench, item.__name__)
 
 
 def _is_packaged(module: str, plugins: set[str]) -> bool:
@@ -136,7 +142,7 @@ def _distributions() -> Mapping[str, list[str]]:
 
 def installed_versions(names: Iterable[str]) -> dict[str, str]:
     """This package first, and then those of the others that are installed."""
-    versions = {"bcida-bench": __version__}
+    versions = {"bcida-bench": bcida_bench.__version__}
     for name in sorted(set(names) - set(versions)):
         try:
             versions[name] = metadata.version(name)

@@ -50,6 +50,7 @@ def assert_deployed_is_scored(tmp_path, data, method, **settings):
 def built_in_methods():
     """Each method, and each step before a classifier, once for every level that it can run at."""
     names = [e.spec.name for e in REGISTRY.methods if e.package == "bcida-bench"]
+    names.remove("control-order")  # it takes no signals, and only an audit can run it
     for step in (e.spec for e in REGISTRY.steps if e.package == "bcida-bench"):
         if step.acts_on == "trials":
             names.append(f"{step.name}+mdm")
@@ -75,8 +76,11 @@ def test_every_built_in_method_at_every_level(name, access, tmp_path):
     ks = [] if method.needs_calibration("cross-subject", level) else [0]
     if method.takes_calibration(level) and (not ks or level is Access.NONE):
         ks.append(3)
+    asked = {"access": access}
+    if name.startswith("ica"):  # it looks for the eyes on the forehead
+        asked["preprocessing"] = Preprocessing(rename_channels={"FC3": "Fp1"})
     for k in ks:
-        assert_deployed_is_scored(tmp_path, data, name, access=access, calibration=k)
+        assert_deployed_is_scored(tmp_path, data, name, calibration=k, **asked)
 
 
 @pytest.mark.parametrize("paradigm", ["errp", "ssvep", "state"])

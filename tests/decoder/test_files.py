@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import pickletools
 import shutil
 import sys
 
@@ -192,6 +193,13 @@ def test_a_plugin_is_needed_by_name(lab, tmp_path, monkeypatch):
         Decoder.load(path)
 
 
+def test_a_pickle_names_few_private_modules(original):
+    """Each that it names must keep its classes and their attributes, or decoders stop loading."""
+    texts = {str(text) for _, text, _ in pickletools.genops(read_decoder(original)[1])}
+    private = {text for text in texts if text.startswith("bcida_bench.")}
+    assert private == {"bcida_bench._decoder.pinned", "bcida_bench._registry.chained"}
+
+
 IDEA = """
 import helper
 import numpy as np
@@ -213,6 +221,15 @@ class Idea(ClassifierMixin, BaseEstimator):
         return self.model_.predict(helper.power(X) + self.shift_)
 
 
+class Halve(BaseEstimator):
+    def fit(self, X, y=None):
+        self.size_ = helper.power(X).mean()
+        return self
+
+    def transform(self, X):
+        return X / self.size_
+
+
 class Plain(Idea):
     def fit(self, X, y):
         return super().fit(X, y, X)
@@ -228,7 +245,7 @@ def test_a_method_in_a_file_travels_without_the_file(lab, cli, command, tmp_path
     expected = {}
     for name, method in {
         "refits": "code/idea.py:Idea:C=9",
-        "chain": "ea+code/idea.py:Plain",
+        "chain": "ea+code/idea.py:Halve+code/idea.py:Plain",
     }.items():
         decoder = bcida_bench.fit(lab, method, access="unlabeled")
         expected[name] = list(decoder.predict(lab))
