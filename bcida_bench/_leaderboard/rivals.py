@@ -15,7 +15,7 @@ from bcida_bench._leaderboard.boards import official_suites
 from bcida_bench._leaderboard.contest import Contestant, judge_entries
 from bcida_bench._leaderboard.packaged import PackagedEntry, packaged_entries
 from bcida_bench._report import plain
-from bcida_bench._report.cells import Cell, header_cells
+from bcida_bench._report.cells import TableCell, header_cells
 from bcida_bench._report.wording import between, marked, percent, points
 from bcida_bench._runs.record import BOARD_KEYS, DOMAIN_KEYS, BoardRecord, MethodRecord, SuiteRecord
 from bcida_bench._runs.tables import RunTables
@@ -136,9 +136,12 @@ def _text(name: str, title: str, places: list[_Place], width: int) -> str:
         places = sorted(map(best.__getitem__, order), key=lambda place: labels.index(place.label))
         who = "each board's best method of this run"
     several = len({place.board.dataset for place in places}) > 1
-    rows: list[list[Cell]] = []
+    rows: list[list[TableCell]] = []
     for place in places[:_MAX_ROWS]:
-        if len(labels) > 1 and (group := [Cell(place.label[: plain.WIDTH], "group")]) not in rows:
+        if (
+            len(labels) > 1
+            and (group := [TableCell(place.label[: plain.WIDTH], "group")]) not in rows
+        ):
             rows.append(group)
         with_dataset = several and place.board.dataset != name
         rows.append(_row(place, with_dataset, "name" if len(labels) == 1 else "twin"))
@@ -150,7 +153,7 @@ def _text(name: str, title: str, places: list[_Place], width: int) -> str:
     return "\n".join(lines)
 
 
-def _row(place: _Place, with_dataset: bool, style: str) -> list[Cell]:
+def _row(place: _Place, with_dataset: bool, style: str) -> list[TableCell]:
     entries = {**place.rivals, place.label: place.own}
     comparison = judge_entries(place.board, place.metric, entries)
     leader = next(name for name in comparison.scores.index if name != place.label)
@@ -163,4 +166,4 @@ def _row(place: _Place, with_dataset: bool, style: str) -> list[Cell]:
         points(found.difference),
         between(found.low, found.high),
     )
-    return [Cell(board, style), *map(Cell, figures)]
+    return [TableCell(board, style), *map(TableCell, figures)]

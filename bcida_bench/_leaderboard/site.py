@@ -34,7 +34,7 @@ from bcida_bench._leaderboard.scales import Axis, CostPlot
 from bcida_bench._leaderboard.standings import Standing, study_of
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._report import findings, wording
-from bcida_bench._report.cells import Cell
+from bcida_bench._report.cells import TableCell
 from bcida_bench._report.escaping import file_stem, printable
 from bcida_bench._stats.inference import ALPHA, MIN_SUBJECTS, TOLERANCE
 
@@ -227,7 +227,7 @@ def _environment() -> jinja2.Environment:
 
 def _typeset(number: Callable[[float], str]) -> Callable[[float], str]:
     """With a real minus sign."""
-    return lambda value: Cell(number(value)).typeset
+    return lambda value: TableCell(number(value)).typeset
 
 
 def _command(listing: Listing) -> str:
