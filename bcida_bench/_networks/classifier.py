@@ -22,7 +22,7 @@ from bcida_bench._contract.errors import InputError
 from bcida_bench._contract.specs import Context
 from bcida_bench._networks import devices
 from bcida_bench._networks.network import Network, chunks
-from bcida_bench._networks.probing import Findings, Probe
+from bcida_bench._networks.probing import ModuleFindings, ModuleProbe
 from bcida_bench._networks.schedule import Schedule, check_settings
 from bcida_bench._networks.sharing import trained_once
 from bcida_bench._networks.training import Training, Trials, having, hold_out
@@ -300,7 +300,7 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
             For two classes, as in scikit-learn, the second less the first, of shape (trials,).
         """
         logits = self._logits(X).numpy()
-        return logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else logits.copy()
+        return logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else logits
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         """A probability for each of ``classes_``.
@@ -407,20 +407,18 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
 
     def _features(self, X: np.ndarray) -> np.ndarray:
         """For the report: what enters the last layer, with a row for each trial."""
-        with self._repeatable(0), torch.no_grad():
-            parts = [self.network_.features_and_logits(x)[0] for x in chunks(self._tensor(X))]
-        return np.asarray(torch.cat(parts).cpu().numpy())
+        return np.array(self._passed(X)[0].cpu().numpy())
 
     def _starts_trained(self) -> bool:
         return self.weights is not None
 
-    def _probe(self, shape: Shape) -> Probe:
+    def _probe(self, shape: Shape) -> ModuleProbe:
         def build(n_times: int, n_outputs: int) -> nn.Module:
             return clone(self).build(replace(shape, n_times=n_times, n_outputs=n_outputs))
 
-        return Probe(build, (shape.n_chans, shape.n_times), shape.n_outputs)
+        return ModuleProbe(build, (shape.n_chans, shape.n_times), shape.n_outputs)
 
-    def _tried(self, shape: Shape) -> tuple[Network, Findings]:
+    def _tried(self, shape: Shape) -> tuple[Network, ModuleFindings]:
         """A new network, and what a trial run showed of its module."""
         probe = self._probe(shape)
         found = probe.run()
@@ -451,7 +449,7 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
 
     def _take_target(self, unlabeled: Any, X: Any, y: Any) -> None:
         self.target_ = Target(self._tensor(unlabeled), self._tensor(X), self._codes(y))
-        self._latest: tuple[str, Tensor] | None = None
+        self._latest: tuple[str, Tensor, Tensor] | None = None
 
     def _let_steps_adapt(self) -> None:
         with self._repeatable(1):
@@ -469,15 +467,22 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         return Target(unlabeled)
 
     def _logits(self, X: np.ndarray) -> Tensor:
-        """The engine asks for the classes and scores of some trials in turn: one pass serves."""
+        return self._passed(X)[1].cpu().double()  # in this order: Apple's GPUs have no float64
+
+    def _passed(self, X: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The features and logits of some trials.
+
+        The engine asks in turn for their classes, scores and features, and one pass serves all.
+        """
         check_is_fitted(self, "network_")
         X = np.asarray(X)
         key = "" if self._identity is None else array_digest(X)
         if not key or self._latest is None or self._latest[0] != key:
             with self._repeatable(0), torch.no_grad():
-                logits = torch.cat([self.network_(part) for part in chunks(self._tensor(X))])
-            self._latest = key, logits.cpu().double()  # in this order: Apple's GPUs have no float64
-        return self._latest[1]
+                parts = [self.network_.features_and_logits(x) for x in chunks(self._tensor(X))]
+            features, logits = (torch.cat(halves) for halves in zip(*parts, strict=True))
+            self._latest = key, features, logits
+        return self._latest[1:]
 
     def _tensor(self, X: Any) -> Any:
         if X is None:

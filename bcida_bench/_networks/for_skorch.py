@@ -24,7 +24,7 @@ from bcida_bench._networks.habits import Habits, as_rows
 from bcida_bench._networks.normalisation import keeps_statistics
 from bcida_bench._networks.notes import Note
 from bcida_bench._networks.pickling import allow_pickling
-from bcida_bench._networks.probing import Findings, Probe, UnfitError
+from bcida_bench._networks.probing import ModuleFindings, ModuleProbe, UnsuitedError
 
 _BINARY_LOSSES = (nn.BCEWithLogitsLoss, nn.BCELoss)
 
@@ -62,7 +62,7 @@ class SkorchClassifier(ClassifierMixin, BaseEstimator):
         unfit, self._has_batch_norm = None, False
         try:
             self._suit_module(X)
-        except UnfitError as error:
+        except UnsuitedError as error:
             unfit = error  # it may have a loader of its own, which reshapes the trials
             net.set_params(**_for_module(self._sizes(X, X.shape[-1], len(self.classes_))))
         if _is_binary(net):
@@ -115,7 +115,7 @@ class SkorchClassifier(ClassifierMixin, BaseEstimator):
     def _suit_module(self, X: np.ndarray) -> None:
         """Try the module, and set the net up for what it takes and gives."""
         net, n_classes = self.net, len(self.classes_)
-        found = Probe(partial(self._module, X), X.shape[1:], n_classes).run()
+        found = ModuleProbe(partial(self._module, X), X.shape[1:], n_classes).run()
         habits, n_times = found.habits, found.habits.crop or X.shape[-1]
         with torch.random.fork_rng(devices=[]), warnings.catch_warnings(action="ignore"):
             module = self._module(X, n_times, n_classes)
@@ -130,7 +130,7 @@ class SkorchClassifier(ClassifierMixin, BaseEstimator):
         net.callbacks = [_UseHabits(habits, _is_binary(net)), *others]
         found.tell()
 
-    def _suit_loss(self, found: Findings) -> None:
+    def _suit_loss(self, found: ModuleFindings) -> None:
         """``NLLLoss`` wants logarithms. ``NeuralNetClassifier`` takes them, and others do not."""
         net, gives = self.net, found.habits.in_training.gives
         misread = ["logits"]

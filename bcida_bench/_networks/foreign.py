@@ -26,7 +26,7 @@ from bcida_bench._networks.classifier import NetworkClassifier, Shape
 from bcida_bench._networks.habits import Statements
 from bcida_bench._networks.network import Network
 from bcida_bench._networks.notes import Note
-from bcida_bench._networks.probing import Findings, Probe, UnfitError
+from bcida_bench._networks.probing import ModuleFindings, ModuleProbe, UnsuitedError
 from bcida_bench._networks.weights import from_pretrained, is_normally_pretrained, random_share
 
 #: The most defaults that a refusal lists.
@@ -85,7 +85,7 @@ class ModuleClassifier(NetworkClassifier):
         is_loaded = self.weights is not None or self.from_pretrained is not None
         return is_loaded or isinstance(self.module, nn.Module)
 
-    def _probe(self, shape: Shape) -> Probe:
+    def _probe(self, shape: Shape) -> ModuleProbe:
         channels = shape.context.ch_names if shape.context else ()
         keywords = {"ch_names": list(channels)} if len(channels) == shape.n_chans else {}
         return replace(
@@ -96,29 +96,29 @@ class ModuleClassifier(NetworkClassifier):
             name=_name_of(self.module),
         )
 
-    def _tried(self, shape: Shape) -> tuple[Network, Findings]:
+    def _tried(self, shape: Shape) -> tuple[Network, ModuleFindings]:
         """If it fails with its own defaults, names that may be sizes get those of the data."""
         names, more = (size_names(self.module, self.arguments, eager) for eager in (False, True))
         try:
             network, found = super()._tried(shape)
-        except UnfitError as error:
+        except UnsuitedError as error:
             if more == names:
-                raise UnfitError(f"{error}{self._advice(shape, names)}") from error.__cause__
+                raise UnsuitedError(f"{error}{self._advice(shape, names)}") from error.__cause__
             return self._tried_with(more, shape)
         if more != names and found.habits.is_transposed and self.layout is None:
-            with contextlib.suppress(UnfitError):  # a default may be why nothing else would run
+            with contextlib.suppress(UnsuitedError):  # a default may be why nothing else would run
                 return self._tried_with(more, shape)
         self._remark_on(names, shape, found)
         tell_of_weights(network.module, found, self.weights, self.from_pretrained)
         return network, found
 
-    def _tried_with(self, names: Mapping[str, str], shape: Shape) -> tuple[Network, Findings]:
+    def _tried_with(self, names: Mapping[str, str], shape: Shape) -> tuple[Network, ModuleFindings]:
         guessed = {name: fact for name, fact in names.items() if name not in self.arguments}
         network, found = replace(self, arguments={**self.arguments, **guessed})._tried(shape)
         self._remark_on(names, shape, found)
         return network, found
 
-    def _remark_on(self, names: Mapping[str, str], shape: Shape, found: Findings) -> None:
+    def _remark_on(self, names: Mapping[str, str], shape: Shape, found: ModuleFindings) -> None:
         """Say what was filled in under other names than the documented ones."""
         ours = {name: fact for name, fact in names.items() if name not in self.arguments}
         facts = facts_of(replace(shape, n_times=found.habits.crop or shape.n_times))
@@ -198,7 +198,7 @@ def facts_of(shape: Shape) -> dict[str, Any]:
 
 
 def tell_of_weights(
-    module: nn.Module, found: Findings, weights: Any = None, pretrained: Any = None
+    module: nn.Module, found: ModuleFindings, weights: Any = None, pretrained: Any = None
 ) -> None:
     """Say if a new module's weights are random where they should not be, or the reverse."""
     share, name = random_share(module, found.weights), found.name

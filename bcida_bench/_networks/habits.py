@@ -37,7 +37,7 @@ class Statements:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ScoreOutput:
     """Which of a module's outputs holds the scores of the classes, and which of ``SCORES``."""
 
     output: str = ""
@@ -59,8 +59,8 @@ class Habits:
     writes_to_input: bool = False
     #: It goes wrong on a single trial, as ``squeeze()`` makes it do, so gets that trial twice.
     needs_two: bool = False
-    in_prediction: Reading = Reading()
-    in_training: Reading = Reading()
+    in_prediction: ScoreOutput = ScoreOutput()
+    in_training: ScoreOutput = ScoreOutput()
     #: The name of the last linear or convolutional layer on the way to the scores.
     head: str = ""
     channels_last: bool = False
@@ -99,7 +99,7 @@ class Habits:
             scores = torch.cat([torch.zeros_like(scores), scores], dim=1)
         return scores.float()
 
-    def reading(self, training: bool) -> Reading:
+    def reading(self, training: bool) -> ScoreOutput:
         return self.in_training if training else self.in_prediction
 
     @property

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from bcida_bench._networks.habits import Habits
 from bcida_bench._networks.normalisation import Follower, by_each_batch, keeps_statistics
 from bcida_bench._networks.pickling import allow_pickling
-from bcida_bench._networks.probing import Probe
+from bcida_bench._networks.probing import ModuleProbe
 
 #: Trials at a time where no gradient is needed.
 CHUNK = 256
@@ -62,7 +62,7 @@ class Network(nn.Module):
         _habits: Habits | None = None,
     ) -> None:
         super().__init__()
-        self._habits = _habits or Probe(lambda *_: build(), shape, n_outputs).run().habits
+        self._habits = _habits or ModuleProbe(lambda *_: build(), shape, n_outputs).run().habits
         self.module, self.n_outputs = self._habits.set_up(build()), n_outputs
         allow_pickling(self.module)
         self._followed = 0

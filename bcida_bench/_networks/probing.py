@@ -18,7 +18,7 @@ from torch.nn.parameter import is_lazy
 
 from bcida_bench._contract.errors import InputError, one_line
 from bcida_bench._networks.arguments import forward_parameters, left_open
-from bcida_bench._networks.habits import Habits, Reading, Statements, named_outputs
+from bcida_bench._networks.habits import Habits, ScoreOutput, Statements, named_outputs
 from bcida_bench._networks.memory_order import gains_from_channels_last
 from bcida_bench._networks.notes import Note
 from bcida_bench._networks.outputs import NoScoresError, choose, history, kind_of, width
@@ -36,12 +36,12 @@ _PRECISIONS = (
 _WORDS_FOR_TYPES = ("dtype", "double", "float", "scalar type")
 
 
-class UnfitError(InputError):
+class UnsuitedError(InputError):
     """The module cannot be built for these trials, or cannot take them."""
 
 
 @dataclass
-class Findings:
+class ModuleFindings:
     """What trying a module showed."""
 
     name: str
@@ -61,7 +61,7 @@ class Findings:
 
 
 @dataclass
-class _Attempt:
+class _Call:
     """One call of a module, and how far it got. Without a module, it could not be built."""
 
     habits: Habits
@@ -80,7 +80,7 @@ class _Attempt:
 
 
 @dataclass
-class Probe:
+class ModuleProbe:
     """Tries a module on trials of this ``shape``.
 
     Parameters
@@ -97,8 +97,8 @@ class Probe:
     may_reorder: bool = False
     name: str = "the network"
 
-    def run(self) -> Findings:
-        """``UnfitError`` gives the cause if no way of calling it works."""
+    def run(self) -> ModuleFindings:
+        """``UnsuitedError`` gives the cause if no way of calling it works."""
         if self.stated.crop is not None and self.stated.crop > self.shape[-1]:
             raise InputError(
                 f"crop is {self.stated.crop}, and trials have {self.shape[-1]} samples"
@@ -119,7 +119,7 @@ class Probe:
                 failures.append(attempt)
         raise self._refusal(failures)
 
-    def _attempts(self) -> Iterator[_Attempt]:
+    def _attempts(self) -> Iterator[_Call]:
         """The usual ways first. Each layout is tried with the closing sample, and without it."""
         is_signal, n_times = len(self.shape) == 2, self.shape[-1]
         crops = [self.stated.crop]
@@ -132,7 +132,7 @@ class Probe:
                 if crop not in built:
                     built[crop] = self._built(crop)
                 if isinstance(built[crop], Exception):
-                    yield _Attempt(Habits(crop=crop), error=built[crop])
+                    yield _Call(Habits(crop=crop), error=built[crop])
                     continue
                 for layout in self._layouts(built[crop], is_upright):
                     yield from self._in_each_precision(built[crop], Habits(layout, crop))
@@ -162,7 +162,7 @@ class Probe:
         height, length = next((kernel for kernel in kernels if max(kernel) > 1), (1, 1))
         return ["BCT", "B1CT", *(["BCT1", "BC1T"] if height > length else ["BC1T", "BCT1"])]
 
-    def _in_each_precision(self, module: nn.Module, habits: Habits) -> Iterator[_Attempt]:
+    def _in_each_precision(self, module: nn.Module, habits: Habits) -> Iterator[_Call]:
         named = forward_parameters(module)
         habits = replace(habits, keywords={k: v for k, v in self.keywords.items() if k in named})
         types = {weights.dtype for weights in module.parameters() if weights.is_floating_point()}
@@ -176,7 +176,7 @@ class Probe:
             for dtype, cast in _PRECISIONS:
                 yield self._scored(module, replace(habits, dtype=dtype, cast=cast))
 
-    def _scored(self, module: nn.Module, habits: Habits) -> _Attempt:
+    def _scored(self, module: nn.Module, habits: Habits) -> _Call:
         """An attempt that has an error unless it gave scores."""
         if habits.cast is not None or any(map(is_lazy, module.parameters())):
             module = habits.set_up(copy.deepcopy(module))  # this attempt would leave its mark
@@ -188,9 +188,9 @@ class Probe:
                 attempt.error = error
         return attempt
 
-    def _findings(self, attempt: _Attempt) -> Findings:
+    def _findings(self, attempt: _Call) -> ModuleFindings:
         module = attempt.module
-        found = Findings(self.name, attempt.habits, dict(module.named_parameters()))
+        found = ModuleFindings(self.name, attempt.habits, dict(module.named_parameters()))
         predicting = self._reading(attempt, found)
         in_training = _call(module.train(), attempt.habits, self._noise)
         # If it fails there, the training will say why.
@@ -210,7 +210,7 @@ class Probe:
         self._describe(found, attempt)
         return found
 
-    def _reading(self, attempt: _Attempt, found: Findings) -> Reading:
+    def _reading(self, attempt: _Call, found: ModuleFindings) -> ScoreOutput:
         def with_another_class() -> dict[str, Tensor]:
             try:
                 wider = self.build(attempt.habits.crop or self.shape[-1], self.n_outputs + 1)
@@ -225,13 +225,13 @@ class Probe:
                 outputs, len(self._noise), self.n_outputs, self.stated.output, with_another_class
             )
         except NoScoresError as error:
-            raise UnfitError(f"in training, {self.name} {error}") from None
+            raise UnsuitedError(f"in training, {self.name} {error}") from None
         if len(names) > 1 and not found.doubts:
             found.doubts.append(
                 f"the outputs {' and '.join(names)} of {self.name} could each be the logits; "
                 f"{names[0]} is used. Say which: :output={names[-1]}"
             )
-        return Reading(names[0], self.stated.gives or kind_of(outputs[names[0]]))
+        return ScoreOutput(names[0], self.stated.gives or kind_of(outputs[names[0]]))
 
     @torch.no_grad()
     def _takes_one_trial(self, module: nn.Module, habits: Habits) -> bool:
@@ -251,13 +251,12 @@ class Probe:
             before = habits.logits(module, self._noise).detach()
             replace(habits, channels_last=True).set_up(module)
             after = habits.logits(module, self._noise).detach()
-            habits.logits(module, self._noise[:1])
             habits.logits(module.train(), self._noise).sum().backward()
         except Exception:
             return False
         return _are_close(before, after)
 
-    def _describe(self, found: Findings, attempt: _Attempt) -> None:
+    def _describe(self, found: ModuleFindings, attempt: _Call) -> None:
         """What the user has stated needs no saying."""
         habits, stated, reading = found.habits, self.stated, found.habits.in_prediction
         if habits.is_transposed and not stated.layout:
@@ -282,7 +281,7 @@ class Probe:
         if width(attempt.outputs[reading.output], len(self._noise)) < self.n_outputs:
             found.remarks.append("gives one score, which is read as the second class's")
 
-    def _refusal(self, failures: list[_Attempt]) -> UnfitError:
+    def _refusal(self, failures: list[_Call]) -> UnsuitedError:
         """The true cause is the error of the attempt that got furthest."""
         upright = [attempt for attempt in failures if not attempt.habits.is_transposed]
         has_started = any(attempt.finished for attempt in upright)
@@ -298,13 +297,13 @@ class Probe:
         else:
             how = "" if furthest.habits.layout == "BCT" else f" as {furthest.habits.axes}"
             message = f"{self.name} cannot take {trials}{how}: {_cause(furthest)}"
-        error = UnfitError(message)
+        error = UnsuitedError(message)
         error.__cause__ = furthest.error
         return error
 
 
-def _call(module: nn.Module, habits: Habits, noise: Tensor) -> _Attempt:
-    attempt = _Attempt(habits, module)
+def _call(module: nn.Module, habits: Habits, noise: Tensor) -> _Call:
+    attempt = _Call(habits, module)
 
     def enter(name: str, inputs: tuple[Any, ...]) -> None:
         shape = tuple(inputs[0].shape) if inputs and isinstance(inputs[0], Tensor) else ()
@@ -331,7 +330,7 @@ def _call(module: nn.Module, habits: Habits, noise: Tensor) -> _Attempt:
     return attempt
 
 
-def _head(attempt: _Attempt, reading: Reading) -> str:
+def _head(attempt: _Call, reading: ScoreOutput) -> str:
     """A layer that only serves another output, such as a domain's, is passed over."""
     layers = [
         (name, step)
@@ -343,7 +342,7 @@ def _head(attempt: _Attempt, reading: Reading) -> str:
     return on_the_way[-1][0] if on_the_way else ""
 
 
-def _cause(attempt: _Attempt) -> str:
+def _cause(attempt: _Call) -> str:
     assert attempt.error is not None
     name, shape = attempt.inside[-1] if attempt.inside else ("", ())
     layer = attempt.module.get_submodule(name)

@@ -9,6 +9,7 @@ import inspect
 import io
 import random
 import time
+from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from functools import partial
 from numbers import Number
@@ -37,8 +38,9 @@ def trained_once(training: Training, identity: str) -> None:
         training.run()
         return
     start = _digest_of([vars(training.source), network.state_dict()], _DEPTH)
+    attributes = _attributes(network)
     with remembering(cache, identity):
-        saved = remembered(digest(start, _attributes(network)), partial(_trained, training))
+        saved = remembered(digest(start, attributes), partial(_trained, training, attributes))
     if training.has_run:
         return
     if not len(saved):
@@ -51,10 +53,10 @@ def trained_once(training: Training, identity: str) -> None:
     training.curves.update(curves)
 
 
-def _trained(training: Training) -> np.ndarray:
+def _trained(training: Training, attributes: str) -> np.ndarray:
     """What ``torch.save`` makes of the result; empty if that would not restore the network."""
     network, buffer = training.network, io.BytesIO()
-    before, started = (_attributes(network), _surroundings(network)), time.thread_time()
+    before, started = (attributes, _surroundings(network)), time.thread_time()
     training.run()
     seconds, state = time.thread_time() - started, network.state_dict()
     are_tensors = all(isinstance(value, Tensor) for value in state.values())
@@ -68,13 +70,18 @@ def _attributes(network: Network) -> str:
     """A digest of all that the layers hold beside their ``state_dict``."""
     held = {
         name: (
-            {key: value for key, value in vars(layer).items() if key not in _ACCOUNTED_FOR},
+            {key: value for key, value in vars(layer).items() if _is_of_note(key, value)},
             {key: layer._buffers.get(key) for key in sorted(layer._non_persistent_buffers_set)},
             layer._parameters,
         )
         for name, layer in network.named_modules()
     }
     return _digest_of(held, _DEPTH)
+
+
+def _is_of_note(key: str, value: Any) -> bool:
+    """Most of a layer's attributes are torch's empty tables of hooks."""
+    return key not in _ACCOUNTED_FOR and not (type(value) is OrderedDict and not value)
 
 
 def _surroundings(network: Network) -> str:
