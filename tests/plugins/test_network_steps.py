@@ -309,9 +309,9 @@ def test_refusals(text, reason):
 
 
 def test_the_manuals_step_runs_on_a_network_and_shows_its_loss(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "chains.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "networks.md").read_text(encoding="utf-8")
     file = tmp_path / "steps.py"
-    file.write_text(page.partition("```python\n")[2].partition("```")[0])
+    file.write_text(page.partition("```python\n# steps.py\n")[2].partition("```")[0])
     text = f"{file}:Entropy:weight=1+eegnet:epochs=12"
     chain, twin = resolve_methods(text)[:2]
     assert (chain.spec.access, twin.label) == (("unlabeled",), "eegnet:epochs=12")
