@@ -76,7 +76,7 @@ class Candidate:
     def levels(self) -> list[str]:
         """Those that it claims. A bare class with ``adapt`` need not work without adapting."""
         levels = list(self.spec.access)
-        if isinstance(self.spec, InferredSpec) and Access.SOURCE_FREE in levels:
+        if isinstance(self.spec, InferredSpec) and {Access.SOURCE_FREE, Access.NONE} <= {*levels}:
             try:
                 self.attempt(self.situation(access=Access.NONE))
             except RaisedError:

@@ -23,7 +23,7 @@ _MAX_SPLITS = 5
 
 
 @dataclass(frozen=True)
-class _Split:
+class _HoldOut:
     sources: Sequence[Part]
     held_out: Sequence[Part]
 
@@ -104,7 +104,7 @@ def _rehearsed(job: Job) -> tuple[list[_Rehearsal], str]:
     raise ValueError(f"too few labelled trials to tune on ({validation})")
 
 
-def _ways_to_split(job: Job) -> Iterator[tuple[list[_Split], str]]:
+def _ways_to_split(job: Job) -> Iterator[tuple[list[_HoldOut], str]]:
     """Hold out sources as the outer evaluation holds out its target, or as near as can be."""
     sources, context = list(job.sources), job.context
     subjects = list(dict.fromkeys(part.subject for part in sources))
@@ -113,24 +113,24 @@ def _ways_to_split(job: Job) -> Iterator[tuple[list[_Split], str]]:
         for group in (subjects[start::_MAX_SPLITS] for start in range(_MAX_SPLITS)):
             theirs = [part for part in sources if part.subject in group]
             alike = [part for part in theirs if part.task == context.target_task] or theirs
-            splits.append(_Split([part for part in sources if part.subject not in group], alike))
+            splits.append(_HoldOut([part for part in sources if part.subject not in group], alike))
         yield splits, "source subjects"
     elif len(sources) > 1:
         later = range(max(1, len(sources) - _MAX_SPLITS), len(sources))
-        yield [_Split(sources[:i], [sources[i]]) for i in later], "later source sessions"
+        yield [_HoldOut(sources[:i], [sources[i]]) for i in later], "later source sessions"
     else:
         at_hand = None if context.access is Access.SOURCE_FREE else job.calibration
         if at_hand is not None and _per_class(at_hand) >= 4:
-            yield [_Split(sources, [at_hand])], "calibration trials"
+            yield [_HoldOut(sources, [at_hand])], "calibration trials"
         (only,) = sources
         y = np.asarray(only.y)
         members = [np.flatnonzero(y == name) for name in np.unique(y)]
         late = np.sort(np.concatenate([rows[-(-2 * len(rows) // 3) :] for rows in members]))
-        split = _Split([only.take(np.setdiff1d(np.arange(len(y)), late))], [only.take(late)])
+        split = _HoldOut([only.take(np.setdiff1d(np.arange(len(y)), late))], [only.take(late)])
         yield [split], "the last third of the only source domain"
 
 
-def _rehearsals(job: Job, split: _Split) -> list[_Rehearsal]:
+def _rehearsals(job: Job, split: _HoldOut) -> list[_Rehearsal]:
     """No trial is scored that shares samples with one whose label the method gets."""
     level = job.context.access
     cases: list[tuple[Part | None, Part]] = []

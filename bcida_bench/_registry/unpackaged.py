@@ -156,15 +156,15 @@ def _import(module: str) -> Any:
 def _read_yaml(path: Path) -> Any:
     import yaml
 
-    class Loader(yaml.FullLoader):
+    class PipelineYaml(yaml.FullLoader):
         """PyYAML takes 1e-3 for text unless it is written 1.0e-3."""
 
     exponent = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
-    Loader.add_implicit_resolver("tag:yaml.org,2002:float", exponent, list("-+.0123456789"))
+    PipelineYaml.add_implicit_resolver("tag:yaml.org,2002:float", exponent, list("-+.0123456789"))
     if not path.is_file() or path.stat().st_size > _MAX_YAML_BYTES:
         raise InputError(f"{path} is not a file of at most 1 MB")
     try:
-        return yaml.load(path.read_bytes(), Loader=Loader)
+        return yaml.load(path.read_bytes(), Loader=PipelineYaml)
     except yaml.reader.ReaderError:
         raise InputError(f"{path} is not plain UTF-8 text. Save the file as UTF-8.") from None
     except yaml.MarkedYAMLError as error:

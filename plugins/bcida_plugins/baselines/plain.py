@@ -17,7 +17,7 @@ from bcida_plugins.toolbox.classification import (
 from bcida_plugins.toolbox.domains import is_event_related
 from bcida_plugins.toolbox.geometry import distance
 from bcida_plugins.toolbox.mean import mean_riemann
-from bcida_plugins.toolbox.spatialfilters import CSP, XdawnCovariances
+from bcida_plugins.toolbox.spatialfilters import CSP, XdawnTransformer
 from bcida_plugins.toolbox.validation import calibration
 
 
@@ -105,7 +105,7 @@ class XdawnTangentLogistic(PipelineClassifier):
         self.C = C
 
     def _steps(self) -> list[Any]:
-        return [XdawnCovariances(self.n_filters), TangentSpace(), logistic_regression(self.C)]
+        return [XdawnTransformer(self.n_filters), TangentSpace(), logistic_regression(self.C)]
 
     def fit_domains(self, domains: Sequence[tuple[np.ndarray, np.ndarray]]) -> Self:
         """Holds the epochs of one domain at a time."""

@@ -10,7 +10,7 @@ from bcida_bench import Context, InputError
 from bcida_plugins.ot.event_related import squared_t
 from bcida_plugins.toolbox.classification import TangentSpace
 from bcida_plugins.toolbox.domains import is_event_related
-from bcida_plugins.toolbox.spatialfilters import XdawnCovariances
+from bcida_plugins.toolbox.spatialfilters import XdawnTransformer
 from bcida_plugins.toolbox.validation import check_choice
 
 FOR_EPOCHS, FOR_COVARIANCES = ("peaks", "xdawn"), ("csp", "tangent")
@@ -49,4 +49,4 @@ class TangentFeatures(TransformerMixin, BaseEstimator):
 
 def xdawn_vectors(n_filters: int) -> Any:
     """The features of ``xdawn-ts-lr``, with ``n_filters`` filters for each class."""
-    return make_pipeline(XdawnCovariances(n_filters), TangentSpace())
+    return make_pipeline(XdawnTransformer(n_filters), TangentSpace())

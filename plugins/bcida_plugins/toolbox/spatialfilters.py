@@ -48,8 +48,8 @@ class CSP(TransformerMixin, BaseEstimator):
         return log_variance(self.filters_, X)
 
 
-class XdawnCovariances(TransformerMixin, BaseEstimator):
-    """pyRiemann's, with OAS for every estimate, learnt from sums over one domain at a time.
+class XdawnTransformer(TransformerMixin, BaseEstimator):
+    """pyRiemann's xDAWN covariances, with OAS throughout, learnt from one domain at a time.
 
     pyRiemann's needs all epochs in memory twice over, and shrinks one trial at a time.
     """
@@ -57,10 +57,10 @@ class XdawnCovariances(TransformerMixin, BaseEstimator):
     def __init__(self, n_filters: int = 2) -> None:
         self.n_filters = n_filters
 
-    def fit(self, X: np.ndarray, y: np.ndarray) -> "XdawnCovariances":
+    def fit(self, X: np.ndarray, y: np.ndarray) -> "XdawnTransformer":
         return self.fit_domains([(X, y)])
 
-    def fit_domains(self, domains: Iterable[tuple[np.ndarray, np.ndarray]]) -> "XdawnCovariances":
+    def fit_domains(self, domains: Iterable[tuple[np.ndarray, np.ndarray]]) -> "XdawnTransformer":
         sums: dict[str, np.ndarray] = {}
         counts: Counter[str] = Counter()
         products: np.ndarray | float = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.metrics.pairwise import euclidean_distances
 
-from bcida_plugins.toolbox.svm_choice import Rehearsal, choose, fit_svm
+from bcida_plugins.toolbox.svm_choice import KernelSplits, choose, fit_svm
 from bcida_plugins.toolbox.validation import check_count, check_number
 
 #: An SVM's cost grows at least with the square of its trials; larger sets are thinned at random.
@@ -76,7 +76,9 @@ class RbfSvm(ClassifierMixin, BaseEstimator):
         folds = self._folds(codes[rows], scored[rows], None if groups is None else groups[rows])
         kernel = partial(self._from_distances, distances, X[rows], X[rows])
         splits = [(~held_out, held_out & scored[rows]) for held_out in folds]
-        self.C_, self.gamma_ = choose([Rehearsal(kernel, codes[rows], splits)], self.C, self.gamma)
+        self.C_, self.gamma_ = choose(
+            [KernelSplits(kernel, codes[rows], splits)], self.C, self.gamma
+        )
 
         rows = _thin(codes, scored, MAX_TRAINING_TRIALS, rng)
         self.X_ = X[rows]
@@ -105,7 +107,7 @@ class RbfSvm(ClassifierMixin, BaseEstimator):
             drawn = [_turns(codes[rows], rng) < k for _ in range(n_draws)]
             distances = self.distances(X[rows], X[rows])
             kernel = partial(_gaussian, distances / _median(distances))
-            rehearsals.append(Rehearsal(kernel, codes[rows], [(mask, ~mask) for mask in drawn]))
+            rehearsals.append(KernelSplits(kernel, codes[rows], [(mask, ~mask) for mask in drawn]))
         C, gamma = choose(rehearsals, self.C, self.gamma)
         return clone(self).set_params(C=C, gamma=gamma)
 

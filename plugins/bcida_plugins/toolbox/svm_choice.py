@@ -19,7 +19,7 @@ ENOUGH_PER_CLASS = 20
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class KernelSplits:
     """Some labelled trials, and ways to split them."""
 
     #: Their kernel at a gamma.
@@ -35,7 +35,7 @@ def are_enough(y: np.ndarray) -> bool:
 
 
 def choose(
-    rehearsals: Sequence[Rehearsal], C: float | None, gamma: float | None
+    rehearsals: Sequence[KernelSplits], C: float | None, gamma: float | None
 ) -> tuple[float, float]:
     """The best C at the first gamma, then the best gamma at that C, as far as they are open.
 
@@ -60,7 +60,7 @@ def fit_svm(kernel: np.ndarray, codes: np.ndarray, C: float) -> SVC:
 
 
 def _balanced_accuracy(
-    rehearsals: Sequence[Rehearsal], C: float, gamma: float
+    rehearsals: Sequence[KernelSplits], C: float, gamma: float
 ) -> tuple[float, float]:
     """With its binomial standard error, in which a trial counts once however often it is scored."""
     recalls: dict[int, list[float]] = {}
