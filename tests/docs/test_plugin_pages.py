@@ -20,7 +20,10 @@ def page(name):
     return (DOCS / f"{name}.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["writing-a-method", "writing-a-dataset", "api", "moabb"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["writing-a-method", "chains", "writing-a-dataset", "api", "moabb"]
+)
 def test_the_examples_run(name, cli, tmp_path, monkeypatch):
     """A block that starts with a file's name is that file. test_scaffold.py covers ``new``."""
     monkeypatch.chdir(tmp_path)
@@ -40,10 +43,11 @@ def test_the_examples_run(name, cli, tmp_path, monkeypatch):
             Path(file[1]).write_text(block)
         elif language == "python":
             exec(block, vars(module))
-        elif ".py:" in block:
+        elif language == "sh" and ".py:" in block:
             for _, *arguments in map(shlex.split, block.splitlines()):
                 done = cli(*arguments, *["--jobs", 0] * (arguments[0] == "compare"))
                 assert done.returncode == 0, done.stdout + done.stderr
+                statuses.add("ok")
     assert statuses == {"ok"}
 
 
