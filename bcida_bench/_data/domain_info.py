@@ -118,7 +118,8 @@ class DomainInfo:
 
 def origins_of(domain: Domain, kept: np.ndarray, inferred: Placement | None) -> dict[str, Any]:
     """The part of a domain's record that says where the trials that were kept came from."""
-    names, stated, blocks = [], None, None
+    names: list[str] = []
+    stated = blocks = None
     if domain.onsets is not None:
         given = np.full(len(domain.onsets), "") if domain.recordings is None else domain.recordings
         names, numbers = _numbered(given, kept)

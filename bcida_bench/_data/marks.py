@@ -24,7 +24,7 @@ from bcida_bench._data.spans import Placement
 _FAVOURITES = ("C3", "C4", "Cz", "Pz", "Fz", "O1", "Oz", "F3")
 _MARKED_CHANNELS = 8
 #: Trials with onsets need marks only to be known again in another domain, which takes fewer.
-_MARKS_PER_TRIAL, _MARKS_WITH_ONSETS = 64, 24
+_MARKS_PER_TRIAL, _MARKS_WITH_ONSETS = 48, 16
 #: A shape is this many samples, about this many to the second, rounded to this many levels.
 _SHAPE_SAMPLES, _SHAPE_RATE, _LEVELS = 12, 128, 50
 #: Two trials overlap if marks at this many different moments agree on their distance.
@@ -65,7 +65,7 @@ class Marks:
 
 
 def expected_marks(n_trials: int) -> int:
-    return n_trials * _MARKS_PER_TRIAL
+    return 2 * n_trials * _MARKS_PER_TRIAL
 
 
 def marks_of(domain: Domain, ch_names: Sequence[str], kept: np.ndarray) -> Marks:
@@ -102,16 +102,18 @@ def _preference(name: str) -> tuple[int, int]:
 
 
 def _signal_marks(X: np.ndarray, sfreq: float, n_marks: int) -> tuple[np.ndarray, ...]:
-    """The hash, trial, channel and sample of each mark; a trial gets about ``n_marks``."""
-    from scipy.ndimage import maximum_filter1d
-
+    """The hash, trial, channel and sample of each mark; a trial gets up to twice ``n_marks``."""
     n_channels, n_times = X.shape[1:]
     stride = max(1, round(sfreq / _SHAPE_RATE))
     reach = stride * _SHAPE_SAMPLES // 2
-    spacing = max(5, n_times * n_channels // n_marks) | 1
+    spacing = n_times * n_channels // n_marks
     with np.errstate(all="ignore"):  # a channel that is not used may hold NaN or infinity
         slopes = np.abs(np.diff(X))
-        is_steepest = (slopes == maximum_filter1d(slopes, spacing)) & (slopes > 0)
+        is_steepest = _peaks(slopes, spacing)
+        # Trials that overlap little do so at their ends, so marks lie closer together there.
+        width = reach + n_times // 16
+        for end in (slice(None, width), slice(-width, None)):
+            is_steepest[:, :, end] |= _peaks(slopes[:, :, end], spacing // 5)
         is_steepest[:, :, :reach] = is_steepest[:, :, max(0, n_times - reach) :] = False
         rows, channels, samples = np.nonzero(is_steepest)
         centres = (rows * n_channels + channels) * n_times + samples
@@ -124,6 +126,13 @@ def _signal_marks(X: np.ndarray, sfreq: float, n_marks: int) -> tuple[np.ndarray
         telling = (size > 1e-4 * np.abs(steps).max(axis=0)) & (np.mean(steps != 0, axis=0) > 0.7)
         hashes = _hashed(np.rint(shapes[:, telling] * (_LEVELS / size[telling])))
     return hashes, rows[telling], channels[telling], samples[telling]
+
+
+def _peaks(slopes: np.ndarray, spacing: int) -> np.ndarray:
+    """Where a slope is the steepest of so many around it."""
+    from scipy.ndimage import maximum_filter1d
+
+    return np.asarray((slopes == maximum_filter1d(slopes, max(5, spacing) | 1)) & (slopes > 0))
 
 
 def _covariance_marks(C: np.ndarray, channels: np.ndarray) -> Marks:

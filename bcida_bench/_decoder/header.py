@@ -101,7 +101,7 @@ def header_facts(header: Header) -> list[tuple[str, str]]:
         direction = "causal, so fit for live use" if header["causal"] else "forwards and backwards"
         facts += [
             ("rate", f"{header['sfreq']:g} Hz"),
-            ("band", "{:g}-{:g} Hz, {}".format(*header["band"], direction)),
+            ("band", "{:g}-{:g} Hz, ".format(*header["band"]) + direction),
             ("window", "{:.4g} to {:.4g} s after the event".format(*header["window"])),
         ]
     needs = [f"{name} {version}" for name, version in header["packages"].items()]

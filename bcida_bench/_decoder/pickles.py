@@ -100,7 +100,7 @@ def pack(things: Any, method: Method) -> Packed:
     return Packed(pickler.buffer.getvalue(), installed_versions(names), pickler.holds_code)
 
 
-class _LastingPickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _LastingPickler(cloudpickle.Pickler):
     """Writes our own classes under names that last, and notes the modules that it refers to."""
 
     def __init__(self) -> None:

@@ -69,7 +69,7 @@ def test_shuffled_windows_are_placed_by_their_signal(saved):
     assert domain.overlaps.tolist() == true_pairs(starts)
 
 
-@pytest.mark.parametrize("step", [128, 192])
+@pytest.mark.parametrize("step", [128, 192, 230])
 def test_windows_that_overlap_only_their_neighbours(step):
     starts = step * np.arange(20)
     (domain,) = collect({"X": cut(noise(4, 5000), starts)}).domains
