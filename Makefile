@@ -38,7 +38,7 @@ $(NEWEST)/.ready: pyproject.toml .ci/newest-python
 .venv/.ready: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[deep,braindecode,cluster,dev,docs]"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[deep,braindecode,examples,cluster,dev,docs]"
 	@# braindecode imports torchaudio, whose compiled parts need CUDA. It uses none of them.
 	rm -f .venv/lib/python*/site-packages/torchaudio/lib/*.so
 	@# On all cores and without the libraries' own tests, this takes a fraction of pip's time.
