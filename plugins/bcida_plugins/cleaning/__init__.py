@@ -16,7 +16,7 @@ def bcida_steps() -> list[StepSpec]:
         ),
         StepSpec(
             "reject",
-            "bcida_plugins.cleaning.rejection:Rejection",
+            "bcida_plugins.cleaning.rejection:AmplitudeRejection",
             summary="Drop source and calibration trials above an amplitude, and no test trial",
             access=("none",),
             input="epochs",

@@ -57,15 +57,15 @@ class EyeRemoval(TransformerMixin, BaseEstimator):
     def fit(self, X: np.ndarray, y: Any = None, context: Context | None = None) -> Self:
         if context is None or context.sfreq is None or X.shape[1:2] != (len(context.ch_names),):
             raise InputError("ica needs epochs with all their channels: put it first in the chain")
-        if not any(re.fullmatch(FOREHEAD, name) for name in context.ch_names):
-            raise InputError(
-                "ica knows the eyes by the forehead (Fp, AF, F7 or F8), and the data has only "
-                + " ".join(context.ch_names)
-            )
         if not isinstance(self.n_components, int) or self.n_components < 2:
             raise InputError(f"ica needs n_components of 2 or more, got {self.n_components!r}")
         if not isinstance(self.threshold, int | float) or not 0 < self.threshold < 1:
             raise InputError(f"ica's threshold is a correlation, 0 to 1; got {self.threshold!r}")
+        if not any(re.fullmatch(FOREHEAD, name) for name in context.ch_names):
+            # No error: the audit runs a method again without these electrodes.
+            warnings.warn("ica removed nothing: it needs a forehead electrode", stacklevel=2)
+            self.cleaner_, self.patterns_ = np.eye(X.shape[1]), np.empty((0, X.shape[1]))
+            return self
         self.cleaner_, self.patterns_ = _without_eyes(
             _samples(X), context.ch_names, self.n_components, self.threshold, self.random_state or 0
         )

@@ -1,6 +1,7 @@
 """The step ``reject``."""
 
 import numbers
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from bcida_bench import InputError
 
 
-class Rejection(TransformerMixin, BaseEstimator):
+class AmplitudeRejection(TransformerMixin, BaseEstimator):
     """Leaves trials with a large artefact out of training.
 
     A chain asks ``keep`` about source and calibration trials alone. Every test trial is scored,
@@ -25,7 +26,7 @@ class Rejection(TransformerMixin, BaseEstimator):
     --------
     >>> trials = np.zeros((2, 3, 100))
     >>> trials[1, 0, 50] = 200
-    >>> Rejection().keep(trials).tolist()
+    >>> AmplitudeRejection().keep(trials).tolist()
     [True, False]
     """
 
@@ -44,4 +45,11 @@ class Rejection(TransformerMixin, BaseEstimator):
             raise InputError(f"reject's threshold is in microvolts, above 0: {self.threshold!r}")
         mean = X.mean(axis=2)
         largest = np.maximum(X.max(axis=2) - mean, mean - X.min(axis=2))
-        return np.asarray(largest.max(axis=1) <= self.threshold)
+        kept = np.asarray(largest.max(axis=1) <= self.threshold)
+        if kept.mean() < 0.5:
+            warnings.warn(
+                f"over half of a domain's trials exceed {self.threshold:g} microvolts; consider "
+                "a higher reject:threshold",
+                stacklevel=2,
+            )
+        return kept
