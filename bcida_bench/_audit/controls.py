@@ -33,7 +33,7 @@ class NotRunError(Exception):
 
 
 @dataclass(frozen=True)
-class Reading:
+class Portion:
     """A part of a board's input, as a plan with the board's folds."""
 
     plan: Plan
@@ -41,43 +41,43 @@ class Reading:
     given: str
 
 
-Reader = Callable[[Plan], Reading]
+Reader = Callable[[Plan], Portion]
 
 
-def _forehead(plan: Plan) -> Reading:
+def _forehead(plan: Plan) -> Portion:
     channels = named(plan.collection.context.ch_names, FOREHEAD)
     if not channels:
         raise NotRunError("there is no forehead electrode such as Fp1 or F7")
-    return Reading(view_of(plan, View(channels=channels)), " ".join(channels))
+    return Portion(view_of(plan, View(channels=channels)), " ".join(channels))
 
 
-def _forehead_waveform(plan: Plan) -> Reading:
-    reading = _forehead(plan)
+def _forehead_waveform(plan: Plan) -> Portion:
+    portion = _forehead(plan)
     _timed(plan)
-    return reading
+    return portion
 
 
-def _cue(plan: Plan) -> Reading:
+def _cue(plan: Plan) -> Portion:
     start, stop = _timed(plan)
     if plan.collection.context.paradigm != "imagery":
         raise NotRunError("in this paradigm the response to the stimulus is what is decoded")
     window = max(start, 0), min(stop, CUE_SECONDS)
     if window[1] - window[0] < LEAST_SECONDS:
         raise NotRunError("the window leaves out the first half second")
-    return Reading(view_of(plan, View(window=window)), _seconds(window))
+    return Portion(view_of(plan, View(window=window)), _seconds(window))
 
 
-def _cue_covariance(plan: Plan) -> Reading:
+def _cue_covariance(plan: Plan) -> Portion:
     """Imagery changes the sensorimotor rhythms at once, so only the eyes' own regions are read."""
     early = _cue(plan)
     channels = named(plan.collection.context.ch_names, FOREHEAD, BACK)
     if not channels:
         raise NotRunError("no electrode lies on the forehead or over the visual cortex")
     given = f"{early.given} at {' '.join(channels)}"
-    return Reading(view_of(early.plan, View(channels=channels)), given)
+    return Portion(view_of(early.plan, View(channels=channels)), given)
 
 
-def _before(plan: Plan) -> Reading:
+def _before(plan: Plan) -> Portion:
     """It stops a sample short of the event, and a zero-phase filter would smear the answer back."""
     _timed(plan)
     last = -1 / (plan.collection.context.sfreq or 1)
@@ -90,26 +90,26 @@ def _before(plan: Plan) -> Reading:
             continue
         if any(CAME_FILTERED in domain.warnings for domain in seen.collection.domains):
             raise NotRunError("the data came filtered, which can smear the answer back in time")
-        return Reading(seen, f"{_seconds((-seconds, 0))}, filtered forwards")
+        return Portion(seen, f"{_seconds((-seconds, 0))}, filtered forwards")
     raise NotRunError("the data has no samples from before the event")
 
 
-def _muscle(plan: Plan) -> Reading:
+def _muscle(plan: Plan) -> Portion:
     context = plan.collection.context
     if context.sfreq is None or context.band is None:
         raise NotRunError("the data holds covariances only")
     if (top := min(context.band[1], context.sfreq / 2)) < MUSCLE_REACH:
         raise NotRunError(f"the band ends at {top:g} Hz")
     if not (channels := _rim(context)):
-        raise NotRunError("no electrode lies on the rim of the cap")
+        raise NotRunError("there is no outer electrode such as T7 or F7")
     given = f"above {MUSCLE_EDGE:g} Hz at {' '.join(channels)}"
-    return Reading(view_of(plan, View(channels=channels)), given)
+    return Portion(view_of(plan, View(channels=channels)), given)
 
 
-def _order(plan: Plan) -> Reading:
+def _order(plan: Plan) -> Portion:
     if not all(domain.ordered for domain in plan.collection.domains):
         raise NotRunError("the order of recording is unknown")
-    return Reading(view_of(plan, View(order=True)), "a trial's place in its recording")
+    return Portion(view_of(plan, View(order=True)), "a trial's place in its recording")
 
 
 #: Each control's classifiers, and what each of them is given.
@@ -122,7 +122,7 @@ CONTROLS: dict[str, dict[str, Reader]] = {
 }
 
 
-def without_flagged(plan: Plan, flagged: Collection[str]) -> Reading:
+def without_flagged(plan: Plan, flagged: Collection[str]) -> Portion:
     """The board's input less the electrodes and the time that these controls were given."""
     context = plan.collection.context
     dropped = {
@@ -138,7 +138,7 @@ def without_flagged(plan: Plan, flagged: Collection[str]) -> Reading:
     parts = [_seconds(view.window)] if view.window else []
     if dropped:
         parts.append("all but " + " ".join(name for name in context.ch_names if name in dropped))
-    return Reading(view_of(plan, view), " at ".join(parts))
+    return Portion(view_of(plan, view), " at ".join(parts))
 
 
 def remedy(plan: Plan, flagged: Collection[str]) -> View:

@@ -12,11 +12,11 @@ import pandas as pd
 
 from bcida_bench._audit import controls
 from bcida_bench._audit.cleaning import after_cleaning
-from bcida_bench._audit.controls import CONTROLS, NotRunError, Reading
+from bcida_bench._audit.controls import CONTROLS, NotRunError, Portion
 from bcida_bench._audit.maps import scalp_map
 from bcida_bench._audit.record import NOT_RUN, REMAINDER, RUN, AuditRecord
 from bcida_bench._audit.rule import Guess, is_near
-from bcida_bench._audit.scoring import Batch, Score, clean_boards, metric_of
+from bcida_bench._audit.scoring import Score, Scorer, clean_boards, metric_of
 from bcida_bench._contract.boards import ALIGNMENT_REFERENCE, BoardKey
 from bcida_bench._contract.errors import InputError
 from bcida_bench._engine.plan import Plan
@@ -35,7 +35,7 @@ Row = dict[str, Any]
 
 
 @dataclass
-class _Test:
+class _ControlRun:
     """One classifier of one control, on one board."""
 
     board: BoardKey
@@ -71,7 +71,7 @@ class _Case:
     """One plan on its way through the audit."""
 
     plan: Plan
-    tests: list[_Test]
+    tests: list[_ControlRun]
     #: The flagged controls, and the boards on which any is.
     flagged: list[str] = field(default_factory=list)
     boards: list[BoardKey] = field(default_factory=list)
@@ -79,8 +79,8 @@ class _Case:
     flags: str = ""
     remedy: Plan | None = None
     #: The controls again under the remedy, and after the methods' own cleaning steps.
-    remedied: list[_Test] = field(default_factory=list)
-    cleaned: list[_Test] = field(default_factory=list)
+    remedied: list[_ControlRun] = field(default_factory=list)
+    cleaned: list[_ControlRun] = field(default_factory=list)
     #: Each method by its label, without the flagged electrodes and time, and what it had left.
     remainders: dict[str, dict[BoardKey, Score]] = field(default_factory=dict)
     left: str = ""
@@ -94,14 +94,14 @@ def audit_run(
     compute: Compute,
 ) -> tuple[pd.DataFrame, list[AuditRecord]]:
     """The rows of ``audit.csv``, and a record of each plan. ``scores`` are the run's own."""
-    batch = Batch(compute)
-    auditor = _Auditor(batch, methods, seeds, scores)
+    scorer = Scorer(compute)
+    auditor = _Auditor(scorer, methods, seeds, scores)
     cases = [_Case(plan, auditor.tests(plan, clean_boards(plan), CONTROLS)) for plan in plans]
-    batch.run()
+    scorer.run()
     n_tests = sum(not test.score.reason for case in cases for test in case.tests)
     for case in cases:
         auditor.add_baselines(case.plan, case.tests, n_tests, is_as_run=True)
-    batch.run()
+    scorer.run()
 
     for case in cases:
         found = [test for test in case.tests if test.is_flagged(n_tests)]
@@ -111,11 +111,11 @@ def audit_run(
             auditor.try_remedy(case)
             auditor.try_cleaning(case)
             auditor.try_without_flagged(case)
-    batch.run()
+    scorer.run()
     for case in cases:
         if case.remedy is not None:
             auditor.add_baselines(case.remedy, case.remedied, n_tests, is_as_run=False)
-    batch.run()
+    scorer.run()
 
     rows = []
     for case in cases:
@@ -128,16 +128,18 @@ def audit_run(
 
 
 class _Auditor:
-    """Puts into a batch what each stage needs scored."""
+    """Gives a scorer what each stage needs scored."""
 
     def __init__(
-        self, batch: Batch, methods: Sequence[Method], seeds: Sequence[int], scores: pd.DataFrame
+        self, scorer: Scorer, methods: Sequence[Method], seeds: Sequence[int], scores: pd.DataFrame
     ) -> None:
-        self._batch, self._methods, self._seeds, self._scores = batch, methods, seeds, scores
+        self._scorer, self._methods, self._seeds, self._scores = scorer, methods, seeds, scores
         self._named = [method for method in methods if method.requested]
         self._method = functools.cache(lambda name: resolve_methods(name, twins=False)[0])
 
-    def tests(self, plan: Plan, boards: Sequence[BoardKey], names: Iterable[str]) -> list[_Test]:
+    def tests(
+        self, plan: Plan, boards: Sequence[BoardKey], names: Iterable[str]
+    ) -> list[_ControlRun]:
         """Every classifier of these controls."""
         tests = []
         for control in names:
@@ -146,11 +148,11 @@ class _Auditor:
                 try:
                     tests += self._read(read_once(reader), control, self._method(name), boards)
                 except NotRunError as why:
-                    tests += [_Test(b, control, name, Score(reason=str(why))) for b in boards]
+                    tests += [_ControlRun(b, control, name, Score(reason=str(why))) for b in boards]
         return tests
 
     def add_baselines(
-        self, plan: Plan, tests: Sequence[_Test], n_tests: int, is_as_run: bool
+        self, plan: Plan, tests: Sequence[_ControlRun], n_tests: int, is_as_run: bool
     ) -> None:
         """A baseline costs more than all controls, so it is only run where one of them beats luck.
 
@@ -163,7 +165,7 @@ class _Auditor:
             if is_as_run and labels:
                 score = self._as_run(plan, board, labels[0])
             elif any(test.score.mean > test.limit(n_tests) for test in own):
-                score = self._batch.add(plan, [board], baseline, self._seeds[:1])[board]
+                score = self._scorer.add(plan, [board], baseline, self._seeds[:1])[board]
             else:
                 continue
             for test in own:
@@ -187,10 +189,10 @@ class _Auditor:
             return
         eyes = [test for test in case.tests if test.control == "eyes" and not test.score.reason]
         baselines = {test.board: test.baseline for test in eyes}
-        reading = Reading(view_of(case.plan, View()), eyes[0].given)
+        portion = Portion(view_of(case.plan, View()), eyes[0].given)
         classifiers = list(dict.fromkeys(test.method for test in eyes))
         for method in after_cleaning(self._named, classifiers, case.plan.collection.context):
-            for test in self._read(reading, "eyes", method, case.boards):
+            for test in self._read(portion, "eyes", method, case.boards):
                 case.cleaned.append(replace(test, baseline=baselines[test.board]))
 
     def try_without_flagged(self, case: _Case) -> None:
@@ -204,7 +206,7 @@ class _Auditor:
             return
         case.left = rest.given
         for method in methods:
-            scores = self._batch.add(rest.plan, case.boards, method, self._seeds)
+            scores = self._scorer.add(rest.plan, case.boards, method, self._seeds)
             case.remainders[method.label] = scores
 
     def remainders(self, case: _Case) -> list[Row]:
@@ -225,12 +227,14 @@ class _Auditor:
         return rows
 
     def _read(
-        self, reading: Reading, control: str, method: Method, boards: Sequence[BoardKey]
-    ) -> list[_Test]:
-        scores = self._batch.add(reading.plan, boards, method, self._seeds[:1])
-        is_usable = any(not fold.unusable for fold in reading.plan.folds)
-        guess = Guess.on(reading.plan.folds, metric_of(reading.plan)) if is_usable else None
-        return [_Test(b, control, method.label, scores[b], reading.given, guess) for b in boards]
+        self, portion: Portion, control: str, method: Method, boards: Sequence[BoardKey]
+    ) -> list[_ControlRun]:
+        scores = self._scorer.add(portion.plan, boards, method, self._seeds[:1])
+        is_usable = any(not fold.unusable for fold in portion.plan.folds)
+        guess = Guess.on(portion.plan.folds, metric_of(portion.plan)) if is_usable else None
+        return [
+            _ControlRun(b, control, method.label, scores[b], portion.given, guess) for b in boards
+        ]
 
     def _as_run(self, plan: Plan, board: BoardKey, label: str) -> Score:
         folds, score = self._scores[self._scores["method"] == label], Score()

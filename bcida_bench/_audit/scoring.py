@@ -49,7 +49,7 @@ def clean_boards(plan: Plan) -> list[BoardKey]:
     return [board for board in plan.experiment.boards if not board.condition]
 
 
-class Batch:
+class Scorer:
     """Collects what is to be scored, so that the workers get all of it at once."""
 
     def __init__(self, compute: Compute) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 from bcida_bench._audit.record import RUN, Audit, flagged
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._report.audit import RULE, SOURCES, classifier_name
-from bcida_bench._report.cells import Cell, Table, header_cells
+from bcida_bench._report.cells import Table, TableCell, header_cells
 from bcida_bench._report.wording import MISSING, marked, metric_label, percent, points
 
 FLAG = "!"
@@ -22,8 +22,8 @@ def summary_table(audit: Audit) -> Table:
     shared = ["dataset"] if len({board.dataset for board, _ in boards}) == 1 else []
     rows = [
         [
-            Cell(board.label(short=True, without=shared), "name"),
-            Cell(percent(own["baseline"].max())),
+            TableCell(board.label(short=True, without=shared), "name"),
+            TableCell(percent(own["baseline"].max())),
             *(_best(own[own["control"] == name]) for name in SOURCES),
         ]
         for board, own in boards
@@ -65,12 +65,21 @@ def controls_table(audit: Audit, board: BoardKey) -> Table:
         control, classifier, given, score, limit, baseline, result = row.values()
         if score != MISSING:
             style = "bad" if result == "flagged" else ""
-            numbers = [Cell(score, style), Cell(limit), Cell(baseline), Cell(result, style)]
-            rows.append([Cell(control, "name"), Cell(classifier), Cell(given), *numbers])
+            numbers = [
+                TableCell(score, style),
+                TableCell(limit),
+                TableCell(baseline),
+                TableCell(result, style),
+            ]
+            rows.append(
+                [TableCell(control, "name"), TableCell(classifier), TableCell(given), *numbers]
+            )
         elif (control, result) in said:  # one line for classifiers that lack the same
-            rows[-1][1] = Cell("both")
+            rows[-1][1] = TableCell("both")
         else:
-            rows.append([Cell(control, "name"), Cell(classifier), Cell(result, "remark")])
+            rows.append(
+                [TableCell(control, "name"), TableCell(classifier), TableCell(result, "remark")]
+            )
         said.add((control, result))
     headers = ["control", "classifier", "given", "score", "luck reaches", "baseline", "result"]
     return Table(
@@ -90,9 +99,13 @@ def remainder_table(audit: Audit, board: BoardKey) -> Table | None:
         return None
     rows = []
     for row in audit.remainders.itertuples():
-        left = [Cell(percent(row.score)), Cell(points(row.full_gain)), Cell(points(row.gain))]
-        rest = left if row.status == RUN else [Cell(_result(row), "remark")]
-        rows.append([Cell(row.method, "name"), Cell(percent(row.full_score)), *rest])
+        left = [
+            TableCell(percent(row.score)),
+            TableCell(points(row.full_gain)),
+            TableCell(points(row.gain)),
+        ]
+        rest = left if row.status == RUN else [TableCell(_result(row), "remark")]
+        rows.append([TableCell(row.method, "name"), TableCell(percent(row.full_score)), *rest])
     given = audit.remainders["given"].iloc[0]
     table = Table(
         name="audit-remainder",
@@ -108,10 +121,10 @@ def remainder_table(audit: Audit, board: BoardKey) -> Table | None:
     return table.without_empty_columns(first=3)
 
 
-def _best(rows: pd.DataFrame) -> Cell:
+def _best(rows: pd.DataFrame) -> TableCell:
     if len(found := flagged(rows)):
-        return Cell(f"{FLAG}{percent(found['score'].max())}", "bad")
-    return Cell(percent(rows["score"].max()))
+        return TableCell(f"{FLAG}{percent(found['score'].max())}", "bad")
+    return TableCell(percent(rows["score"].max()))
 
 
 def _result(row: Any) -> str:

@@ -55,9 +55,13 @@ class TrialRidge:
         self.mean = Z.mean(axis=0)
         Z = Z - self.mean
         if mirror is None:
-            self.parts = [_Part(Z, np.eye(n_classes) - 1 / n_classes, 0.0, np.arange(Z.shape[1]))]
+            self.parts = [
+                _ContrastRidge(Z, np.eye(n_classes) - 1 / n_classes, 0.0, np.arange(Z.shape[1]))
+            ]
         else:
-            self.parts = [_Part(Z, P, image, mirror.features) for image, P in mirror.contrasts()]
+            self.parts = [
+                _ContrastRidge(Z, P, image, mirror.features) for image, P in mirror.contrasts()
+            ]
 
     def weights(self, R: np.ndarray, penalty: float) -> np.ndarray:
         """(features, classes), for trials less ``mean``."""
@@ -72,7 +76,7 @@ class TrialRidge:
         return np.sum([part.evidence(R @ part.contrasts, penalties) for part in self.parts], axis=0)
 
 
-class _Part:
+class _ContrastRidge:
     """The regression of some class contrasts, in the eigenbasis of their kernel."""
 
     def __init__(

@@ -5,27 +5,30 @@ from functools import partial
 from bcida_bench import MethodSpec, StepSpec, hookimpl
 
 _MODEL = "bcida_plugins.controls.model"
-_probing = partial(
-    MethodSpec, factory=f"{_MODEL}:Probe", access=("none", "source-free", "online"), input="any"
+_ridge = partial(
+    MethodSpec,
+    factory=f"{_MODEL}:ControlRidge",
+    access=("none", "source-free", "online"),
+    input="any",
 )
 
 
 @hookimpl
 def bcida_methods() -> list[MethodSpec]:
     return [
-        _probing(
+        _ridge(
             "control-waveform",
             summary="For --audit: ridge regression on each channel's mean amplitudes over time",
             input="epochs",
             features=f"{_MODEL}:waveforms",
             paradigms=("p300", "errp", "imagery", "ssvep"),
         ),
-        _probing(
+        _ridge(
             "control-covariance",
             summary="For --audit: ridge regression on the logarithm of the covariance",
             features=f"{_MODEL}:log_covariances",
         ),
-        _probing(
+        _ridge(
             "control-muscle",
             summary="For --audit: ridge regression on each channel's power above 30 Hz",
             input="epochs",

@@ -41,7 +41,7 @@ def fast_powers(X: np.ndarray, context: Context) -> np.ndarray:
     return np.log(fast.var(axis=2) + 1e-12)
 
 
-class Probe(ProbabilisticClassifier):
+class ControlRidge(ProbabilisticClassifier):
     """Ridge regression of the classes on standardised features.
 
     Where it may see the target's trials, every domain is first centred on its own mean, as
