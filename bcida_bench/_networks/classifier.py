@@ -246,7 +246,9 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         steps = [*self._chained, *self.own_steps(may_see)]
         # A loss of no weight is left out, or the target would still reach the batch statistics.
         self.steps_ = [step for step in steps if not _is_weightless(step[1])]
-        self._take_target(X_target_unlabeled, X_target_labeled, y_target_labeled)
+        self.target_ = self._target(X_target_unlabeled, X_target_labeled, y_target_labeled)
+        #: The digest of the trials that were passed last, with their features and logits.
+        self._latest: tuple[str, Tensor, Tensor] | None = None
         groups = [np.zeros(len(X)) if names is None else names for names in (domains, subjects)]
         indices = [labels, *(np.unique(names, return_inverse=True)[1] for names in groups)]
         source = Trials(self._tensor(X), *map(self._on_device, indices))
@@ -283,7 +285,7 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         if X_target_labeled is None:
             self.target_ = replace(self.target_, unlabeled=self._tensor(X))
         else:
-            self._take_target(X, X_target_labeled, y_target_labeled)
+            self.target_ = self._target(X, X_target_labeled, y_target_labeled)
         self._let_steps_adapt()
         return self
 
@@ -441,15 +443,14 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         schedule = Schedule.of(self, int((~held_out).sum()), n_weights)
         training = Training(network, steps, schedule, source, held_out, target)
         # Folds, and chains, share a training in which no step takes part.
-        context = shape.context and replace(shape.context, access="none")
+        context = shape.context and replace(shape.context, access=Access.NONE)
         identity = digest(self._identity, self.seed_, context, training.by_domain)
         trained_once(training, identity if self._identity and not levels else "")
         self.recalled_seconds_ = training.recalled_seconds
         self.curves_, self.best_epoch_ = dict(training.curves), training.best_epoch
 
-    def _take_target(self, unlabeled: Any, X: Any, y: Any) -> None:
-        self.target_ = Target(self._tensor(unlabeled), self._tensor(X), self._codes(y))
-        self._latest: tuple[str, Tensor, Tensor] | None = None
+    def _target(self, unlabeled: Any, X: Any, y: Any) -> Target:
+        return Target(self._tensor(unlabeled), self._tensor(X), self._codes(y))
 
     def _let_steps_adapt(self) -> None:
         with self._repeatable(1):

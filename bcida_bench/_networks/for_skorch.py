@@ -136,7 +136,14 @@ class SkorchClassifier(ClassifierMixin, BaseEstimator):
         misread = ["logits"]
         if type(net).get_loss is skorch.NeuralNetClassifier.get_loss:
             misread.append("log-probabilities")
-        if _loss(net) is not nn.NLLLoss or not _has_stock_loss(net) or gives not in misread:
+        if _loss(net) is not nn.NLLLoss:
+            return
+        if not _has_stock_loss(net):
+            if isinstance(net, skorch.NeuralNetClassifier) and gives != "probabilities":
+                message = f"{found.name} returns {gives}; skorch's get_loss with NLLLoss would not"
+                warnings.warn(f"{message} learn from those. See that yours does", stacklevel=1)
+            return
+        if gives not in misread:
             return
         if isinstance(old := net.criterion, nn.Module):  # skorch lets no such object be set
             vars(net)["criterion"] = nn.CrossEntropyLoss(old.weight, reduction=old.reduction)

@@ -11,7 +11,7 @@ def allow_pickling(module: nn.Module) -> None:
     """torch has made a class for each such layer, so changing it affects no other."""
     for layer in module.modules():
         if parametrize.is_parametrized(layer):
-            type(layer).__reduce_ex__ = _reduce  # type: ignore[method-assign,assignment]
+            type(layer).__reduce_ex__ = _reduce  # type: ignore[assignment]
 
 
 def _reduce(layer: nn.Module, protocol: Any) -> tuple[Any, ...]:
@@ -21,11 +21,11 @@ def _reduce(layer: nn.Module, protocol: Any) -> tuple[Any, ...]:
     return _empty_layer, (plain, list(layer.parametrizations)), state
 
 
-def _empty_layer(plain: type[nn.Module], constrained: list[str]) -> nn.Module:
+def _empty_layer(plain: Any, constrained: list[str]) -> nn.Module:
     """With the class that ``register_parametrization`` would give it."""
-    layer = plain.__new__(plain)
+    layer = object.__new__(plain)
     parametrize._inject_new_class(layer)
     for name in constrained:
         parametrize._inject_property(layer, name)
-    type(layer).__reduce_ex__ = _reduce  # type: ignore[method-assign,assignment]
+    type(layer).__reduce_ex__ = _reduce  # type: ignore[assignment]
     return layer

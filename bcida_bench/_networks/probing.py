@@ -146,9 +146,9 @@ class ModuleProbe:
             return error
         self.name = type(module).__name__
         if missing := left_open(forward_parameters(module), self.keywords):
-            raise InputError(
+            raise UnsuitedError(
                 f"the forward of {self.name} needs {', '.join(missing)} beside the trials. "
-                f"Add :{missing[0]}=VALUE, or give it a default."
+                f"Add :{missing[0]}=VALUE, or give it a default"
             )
         return module.eval()
 

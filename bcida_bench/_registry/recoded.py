@@ -81,6 +81,12 @@ class Recoded(ClassifierMixin, BaseEstimator):
         scores = np.asarray(self.estimator.predict_proba(self._cast(X)))
         # A search over a skorch net passes on the network's logarithms as they are.
         are_logarithms = (scores <= 0).all() and np.allclose(np.exp(scores).sum(axis=-1), 1)
+        if are_logarithms:
+            warnings.warn(
+                "predict_proba returns logarithms. skorch's NeuralNetClassifier learns the "
+                "opposite from those under its default loss, NLLLoss; use CrossEntropyLoss",
+                stacklevel=1,
+            )
         return np.exp(scores) if are_logarithms else scores
 
     @offered_by("estimator", "decision_function")

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -135,6 +136,19 @@ def test_a_subclass_keeps_its_own_ways():
 def test_refusals(estimator, n_classes, cause):
     with pytest.raises(InputError, match=cause):
         trained(estimator, (X, np.arange(len(X)) % n_classes))
+
+
+class OwnLoss(skorch.NeuralNetClassifier):
+    def get_loss(self, *arguments, **keywords):
+        return super().get_loss(*arguments, **keywords)
+
+
+def test_a_loss_that_we_cannot_mend_is_named():
+    logarithms = {"module__last": nn.LogSoftmax(1), "module__n_chans": 4, "module__nb_classes": 2}
+    assert "NLLLoss" in trained(net(OwnLoss, **logarithms))[1]
+    search, _ = trained(GridSearchCV(net(**logarithms, max_epochs=1), {"lr": [0.01]}, cv=2))
+    with pytest.warns(UserWarning, match="NLLLoss"):
+        search.predict_proba(X)
 
 
 def test_it_runs_in_the_engine():

@@ -135,6 +135,7 @@ class MarginDisparity(_Adversary):
         self.second = self._layers(network.n_features, network.n_outputs)
 
     def loss(self, batch: Batch) -> Tensor:
+        assert batch.target_logits is not None
         logits, n = self.second(self._features(batch)), len(batch.source_features)
         on_source = cross_entropy(logits[:n], batch.source_logits.argmax(1))
         # The logarithm of 1 - p, where p is its probability for the first classifier's choice.
