@@ -103,7 +103,7 @@ def _swept(methods: list[MethodRecord], run: RunRecord) -> dict[str, tuple[str, 
     """The values of a sweep are described once, and so are their twins: a name, and what varies."""
     if not (sweep := run["sweep"]):
         return {}
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     for swept in sweep["methods"]:
         found |= dict.fromkeys(swept["labels"], (swept["method"], sweep["parameter"]))
         twins = {method["twin"] for method in methods if method["label"] in swept["labels"]}
