@@ -23,6 +23,8 @@ _STAR = f"*: p < {ALPHA:g}, corrected for the methods of that board"
 MAX_COLUMNS = 4
 #: The least share of places in the table that should have a board.
 FILLED = 0.8
+#: A dataset with a longer name heads a group of rows, and not a column.
+_LONGEST_HEAD = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,9 @@ def _name(board: Comparison, fields: list[str], among: Sequence[Comparison]) -> 
 
 def _down(boards: Sequence[Board], varied: list[str]) -> list[str]:
     """What makes groups of rows: access, and calibration too if the table is wide or has gaps."""
+    longest = max(len(board.key.dataset) for board in boards)
+    if "dataset" in varied and longest > _LONGEST_HEAD:
+        return ["dataset", *(field for field in varied if field == "access")]
     access = ["access"] if "access" in varied and len(varied) > 1 else []
     protocol = [field for field in varied if field in ("access", "calibration", "variant")]
     columns = _n_distinct(boards, [field for field in varied if field not in access])
@@ -93,13 +98,14 @@ def _methods(boards: dict[str, Board], seen: set[tuple[Any, ...]]) -> list[str]:
     """The best first. Of controls, only plain recentring and any that leads a board."""
     table = pd.concat({column: board.table for column, board in boards.items()})
     table = table[table["status"] != "skipped"]
+    dataset = next(iter(boards.values())).key.dataset
     references = {board.reference for board in boards.values()}
     by_method = table.groupby(level=1, sort=False)
     wanted = []
     for method, rows in by_method:
         columns = rows.index.get_level_values(0)
         shown = zip(columns, rows["score"].map(percent), rows["p_value"] < ALPHA, strict=True)
-        cells = {(method, *cell) for cell in shown}
+        cells = {(method, dataset, *cell) for cell in shown}
         is_new = not cells <= seen or rows["uses_test_trials"].any()
         seen |= cells
         is_wanted = rows["requested"].any() or method in references or (rows["rank"] == 1).any()

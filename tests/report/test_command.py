@@ -151,10 +151,14 @@ def test_an_html_name_gets_the_page_alone(cli, runs, tmp_path):
 @pytest.mark.slow
 def test_bad_input_gets_one_message_and_writes_nothing(cli, runs, monkeypatch, arguments, cause):
     monkeypatch.chdir(runs)
-    before = {path: path.stat().st_mtime_ns for path in runs.rglob("*")}
+
+    def contents():  # a folder's own time changes while it is locked
+        return {path: path.is_file() and path.stat().st_mtime_ns for path in runs.rglob("*")}
+
+    before = contents()
     done = cli("report", *arguments)
     assert done.returncode == 2 and cause in done.stderr and done.stderr.count("\n") == 1
-    assert {path: path.stat().st_mtime_ns for path in runs.rglob("*")} == before
+    assert contents() == before
 
 
 def test_escaping_leaves_nothing_that_a_format_would_act_on():

@@ -189,3 +189,11 @@ def test_a_suite_that_calibrates_at_one_access_level_gets_a_table_without_gaps(e
     ]
     text = render_terminal(made_up(*boards, adapting=["adapted"]))
     assert "-" not in text.split() and "access online, K=0" in text
+
+
+def test_long_names_of_datasets_head_groups_of_rows():
+    names = ["lab", "a-source-with-a-long-name to a-target-with-a-long-name"]
+    boards = [board(SCORES, dataset=name, evaluation=e) for name in names for e in EVALUATIONS[:2]]
+    lines = render_terminal(made_up(*boards)).splitlines()
+    assert lines[2].split() == ["method", *EVALUATIONS[:2]]
+    assert [lines[3], lines[6]] == names

@@ -37,10 +37,11 @@ def data(run: RunRecord, prose: Prose) -> list[str]:
         kind = "simulated dataset" if first["simulated"] else "dataset"
         tasks = unique(_classes(board["classes"]) for board in boards)
         paradigm = _PARADIGMS.get(first["paradigm"], first["paradigm"])
-        sentences.append(
-            f"We used {who}the {kind} {name}{prose.cite(first['citation'])}, and decoded "
-            f"{', and '.join(tasks)} ({paradigm})."
-        )
+        cited, decoded = prose.cite(first["citation"]), f"{', and '.join(tasks)} ({paradigm})"
+        if EVALUATIONS[first["evaluation"]].crosses_datasets:  # its name is "source to target"
+            sentences.append(f"Across {kind}s, from {name}{cited}, we decoded {decoded}.")
+        else:
+            sentences.append(f"We used {who}the {kind} {name}{cited}, and decoded {decoded}.")
         if not (first["citation"] or first["simulated"]):
             prose.remarks.append(f"No citation is recorded for the dataset {name}.")
         sentences += _trials(domains)
