@@ -42,6 +42,7 @@ class Preprocessing:
 
     Examples
     --------
+    >>> from bcida_bench import Preprocessing
     >>> Preprocessing(band=(8, 30), rename_channels={"CH1": "C3"}).rename_channels
     (('CH1', 'C3'),)
     """
@@ -152,6 +153,7 @@ class Domain:
     Examples
     --------
     >>> import numpy as np
+    >>> from bcida_bench import Domain
     >>> X = np.random.default_rng(0).normal(scale=10, size=(2, 3, 250))
     >>> domain = Domain(X=X, y=["left", "right"], ch_names=["C3", "Cz", "C4"], sfreq=250)
     >>> domain.session
@@ -204,6 +206,7 @@ class Dataset(ABC):
     Examples
     --------
     >>> import numpy as np
+    >>> from bcida_bench import Dataset, Domain, Preprocessing
     >>> class Noise(Dataset):
     ...     name, simulated = "noise", True
     ...
@@ -228,32 +231,77 @@ class Dataset(ABC):
 
     @abstractmethod
     def subjects(self) -> Sequence[str]:
-        """The subjects' names, in order."""
+        """List the subjects.
+
+        Returns
+        -------
+        sequence of str
+            Their names, in order.
+        """
 
     @abstractmethod
     def load(self, subject: str, task: str, preprocessing: Preprocessing) -> Sequence[Domain]:
-        """The subject's sessions of this task, earliest first; empty if there are none.
+        """Read one subject's recordings of one task.
 
         The engine applies whatever is left to do of ``preprocessing``, so a loader may ignore it.
         One that has continuous recordings should apply ``band`` and ``window`` itself. Raise
         ``InputError`` for a fault in the data, and name the file.
+
+        Parameters
+        ----------
+        subject : str
+            One of ``subjects()``.
+        task : str
+            One of ``tasks``.
+        preprocessing : Preprocessing
+            What the user asked for, with the band filled in.
+
+        Returns
+        -------
+        sequence of Domain
+            The sessions, earliest first; empty if there are none.
         """
 
     def missing(
         self, subject: str, task: str, preprocessing: Preprocessing
     ) -> Sequence[tuple[str, Path, int | None]] | None:
-        """The files that ``load`` would first have to download: each one's address, its place here
-        and its bytes, if known. ``None`` if only loading can tell.
+        """Tell which files ``load`` would first have to download.
+
+        Parameters
+        ----------
+        subject, task, preprocessing
+            As for ``load``.
+
+        Returns
+        -------
+        sequence of (str, Path, int or None), or None
+            Each one's address, its place here and its bytes. ``None`` if only loading can tell.
         """
         return []
 
     def fetch(self, subject: str, task: str, preprocessing: Preprocessing) -> None:  # noqa: B027
-        """Download what is ``missing``. What comes through Pooch shows in the progress bar."""
+        """Download what is ``missing``. What comes through Pooch shows in the progress bar.
+
+        Parameters
+        ----------
+        subject, task, preprocessing
+            As for ``load``.
+        """
 
     def signature(self, subject: str) -> Any:
         """Plain data that changes whenever ``load`` would give something else for this subject.
 
         It covers settings and which files exist. The cache itself watches the contents of
-        ``Domain.files`` and the source code of the class. With ``None``, every run loads afresh.
+        ``Domain.files`` and the source code of the class.
+
+        Parameters
+        ----------
+        subject : str
+            One of ``subjects()``.
+
+        Returns
+        -------
+        object
+            Numbers, text, paths, and lists or dicts of them. With ``None``, every run loads afresh.
         """
         return None

@@ -24,6 +24,7 @@ def class_frequencies(classes: Iterable[str]) -> dict[str, float]:
 
     Examples
     --------
+    >>> from bcida_bench import class_frequencies
     >>> class_frequencies(["13", "left_9.25Hz", "rest"])
     {'13': 13.0, 'left_9.25Hz': 9.25}
     """

@@ -68,6 +68,7 @@ def make_dataset(
     Examples
     --------
     >>> import numpy as np
+    >>> from bcida_bench import make_dataset
     >>> X = np.random.default_rng(0).normal(scale=10, size=(4, 3, 250))
     >>> dataset = make_dataset(X, ["left", "right"] * 2, {"subject": [1, 1, 2, 2]}, sfreq=250)
     >>> dataset.subjects()

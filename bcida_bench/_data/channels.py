@@ -26,6 +26,7 @@ def channel_name(name: str) -> str:
 
     Examples
     --------
+    >>> from bcida_bench import channel_name
     >>> [channel_name(name) for name in ("C3..", "EEG FP1-REF", "cz", "T3")]
     ['C3', 'Fp1', 'Cz', 'T7']
     """

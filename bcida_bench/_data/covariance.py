@@ -36,6 +36,7 @@ def covariances(X: np.ndarray, context: Context | None = None) -> np.ndarray:
     Examples
     --------
     >>> import numpy as np
+    >>> from bcida_bench import covariances
     >>> covariances(np.random.default_rng(0).normal(size=(5, 3, 200))).shape
     (5, 3, 3)
     """

@@ -34,6 +34,7 @@ def bandpass(
     Examples
     --------
     >>> import numpy as np
+    >>> from bcida_bench import bandpass
     >>> drift = np.linspace(0, 100, 1000)
     >>> bool(np.abs(bandpass(drift, 250, (8, 32))).max() < 0.01)
     True
