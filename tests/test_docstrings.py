@@ -33,7 +33,7 @@ def has_section(thing, *titles):
     return any(f"{title}\n{'-' * len(title)}" in (inspect.getdoc(thing) or "") for title in titles)
 
 
-@pytest.mark.parametrize("thing", public_names())
+@pytest.mark.parametrize("thing", list(public_names()))
 def test_it_describes_what_it_takes_and_gives(thing):
     lacking = []
     if inspect.isclass(thing) and not issubclass(thing, Exception):
@@ -48,7 +48,7 @@ def test_it_describes_what_it_takes_and_gives(thing):
     assert not lacking
 
 
-@pytest.mark.parametrize("thing", public_names())
+@pytest.mark.parametrize("thing", list(public_names()))
 def test_its_example_runs(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     tests = doctest.DocTestFinder().find(thing, globs={})
