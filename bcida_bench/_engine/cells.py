@@ -9,7 +9,6 @@ import numpy as np
 
 from bcida_bench._cache.entries import digest
 from bcida_bench._cache.portable_code import Code
-from bcida_bench._cache.source_digests import core_key
 from bcida_bench._contract.access import Access
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._data.collection import Collection
@@ -82,13 +81,8 @@ class _CellMaker:
                 self.plan, self.method.spec.bands.get(paradigm)
             )
             settings = Code({"params": dict(self.method.recipe.params), "grid": self.method.grid})
-            self._code_key = digest(self.method.recipe.key, core_key("_data"))
-            self._identity = digest(
-                core_key("_engine", "_runs/metrics.py", "_data", "_cache"),
-                self.method.recipe.key,
-                settings.key,
-                self.method.files,
-            )
+            self._code_key = self.method.recipe.key
+            self._identity = digest(self._code_key, settings.key, self.method.files)
         for fold in self.plan.conditioned[protocol.condition]:
             for seed in seeds:
                 cell = Cell(self.plan, protocol, fold, self.method, seed, obstacle or fold.unusable)

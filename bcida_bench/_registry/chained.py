@@ -50,6 +50,7 @@ class Chain(ClassifierMixin, BaseEstimator):
     needs_ : what the classifier and the steps on its network adapt from.
     """
 
+    on_trials_: list[tuple[Any, str]]
     #: The engine may set this to be shown trials as they enter the chain and the classifier.
     _observer: Callable[..., None] | None = None
 
@@ -176,7 +177,7 @@ class Chain(ClassifierMixin, BaseEstimator):
         if steps[on_epochs:] and hasattr(steps[-1][1], "shortcut"):
             made, classifier = steps[-1][1].shortcut(classifier)
             steps[-1] = steps[-1][0], made
-        self.on_trials_: list[tuple[Any, str]] = []
+        self.on_trials_ = []
         for step, made in steps[:on_epochs]:
             X, y = self._fit_step(step, made, needs[step.name], X, y, extras)
         if self.preparation is not None:
@@ -244,7 +245,9 @@ class Chain(ClassifierMixin, BaseEstimator):
         )
         if on_network:
             classifier._chain(on_network)
-        offered = {name: None for name, must in wanted_extras(classifier).items() if must}
+        offered: dict[str, Any] = {
+            name: None for name, must in wanted_extras(classifier).items() if must
+        }
         withheld = set() if own == Access.UNLABELED or of_steps & _BATCHES else {_UNLABELED}
         if self._adapts_later or not self._takes_calibration:
             withheld |= {_LABELED, _LABELS}

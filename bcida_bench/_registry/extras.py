@@ -39,14 +39,14 @@ def wanted_by_adapt(estimator: Any) -> dict[str, bool] | None:
     """As ``wanted_extras``; ``None`` unless it has an ``adapt`` that needs only trials."""
     if not callable(getattr(estimator, "adapt", None)):
         return None
-    first, *others = [*inspect.signature(estimator.adapt).parameters.values()] or [None]
+    parameters = list(inspect.signature(estimator.adapt).parameters.values())
     wanted = {
         other.name: other.default is other.empty
-        for other in others
-        if other is not None and other.kind not in (other.VAR_POSITIONAL, other.VAR_KEYWORD)
+        for other in parameters[1:]
+        if other.kind not in (other.VAR_POSITIONAL, other.VAR_KEYWORD)
     }
     required = {name for name, must in wanted.items() if must}
-    is_ours = first is not None and required <= {"X_target_labeled", "y_target_labeled"}
+    is_ours = parameters and required <= {"X_target_labeled", "y_target_labeled"}
     return wanted if is_ours else None
 
 

@@ -105,8 +105,10 @@ class Method:
 
     def cannot_run_uncalibrated(self, evaluation: str, access: Sequence[str]) -> bool:
         """Whether it needs calibration trials under each of these protocols that it can run in."""
-        levels = [level for level in map(self.level, access) if level] or [self.spec.access[0]]
-        return all(self.needs_calibration(evaluation, level) for level in levels)
+        levels: list[str] = [level for level in map(self.level, access) if level]
+        return all(
+            self.needs_calibration(evaluation, level) for level in levels or self.spec.access[:1]
+        )
 
     def obstacle(self, board: BoardKey, paradigm: str, has_signals: bool) -> str:
         """Why it cannot run on such data on this board; empty if it can."""

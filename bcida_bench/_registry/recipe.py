@@ -47,7 +47,7 @@ class Recipe:
         """Changes whenever the same parameters might give another classifier."""
         specs = [step.spec for step in self.steps]
         return digest(
-            core_key("_registry", "_networks"),
+            core_key(),
             [code.key for code in self.codes],
             [(spec.name, spec.acts_on, spec.access, spec.input) for spec in specs],
             (self.takes_mne, self.access, self.calibrated),
@@ -80,7 +80,7 @@ class Recipe:
 
     def parameters(self, model: Any) -> dict[str, Any]:
         """All that a model of this recipe was given, defaults included, as plain data."""
-        given = {}
+        given: dict[str, Any] = {}
         for prefix, code in self.prefixed_factories().items():
             if inspect.isfunction(factory := code.load()):
                 given |= {prefix + key: value for key, value in set_parameters(factory).items()}
@@ -95,7 +95,7 @@ class Recipe:
         """Empty if a parameter is an object, as those cannot be told apart."""
         files = named_files({**set_parameters(self.factory.load()), **params})
         try:
-            return digest(core_key("_networks"), self.factory.key, params, files)
+            return digest(core_key(), self.factory.key, params, files)
         except TypeError:
             return ""
 
