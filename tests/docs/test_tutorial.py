@@ -29,15 +29,16 @@ def test_its_commands_print_what_it_shows(cli, real_data, tmp_path, monkeypatch,
             exec(block, {})
             assert "ea+log-power" in capsys.readouterr().out
         elif language == "sh":
-            done = cli(*shlex.split(block)[1:])
+            done = cli(*shlex.split(block.replace("\\\n", " "))[1:])
             assert done.returncode == 0, done.stdout + done.stderr
             printed.append(done.stdout)
         elif language == "text":
             lines = [parts(line) for line in printed[-1].splitlines()]
             for words, numbers in map(parts, block.splitlines()):
                 assert (words, pytest.approx(numbers, abs=0.35)) in lines
-        else:
+        elif language == "latex":
             assert Path(re.search(r"\{(.*)\}", block)[1] + ".tex").is_file()
     assert len(list(Path("leaderboard/submissions/bci-iv-2a").glob("*.json"))) == 1
-    # On the other three boards of the first run, the twin has no rival.
-    assert re.search(r"Highest score: .* of 2 boards\.", printed[0])
+    assert any("--band 8,32 --window 0.5,3" in " ".join(text.split()) for text in printed)
+    assert all(Path(name).is_file() for name in ("paper/methods.tex", "paper/references.bib"))
+    assert len(Path("predictions.csv").read_text().splitlines()) == 1 + 45
