@@ -150,7 +150,7 @@ def _predict(arguments: argparse.Namespace) -> int:
 def _show_scores(table: pd.DataFrame, header: Any) -> None:
     from bcida_bench._contract.metrics import METRICS
     from bcida_bench._decoder.scores import domain_scores, mean_score
-    from bcida_bench._report.cells import Cell, header_cells
+    from bcida_bench._report.cells import TableCell, header_cells
     from bcida_bench._report.plain import grid
     from bcida_bench._report.wording import percent
 
@@ -159,8 +159,12 @@ def _show_scores(table: pd.DataFrame, header: Any) -> None:
     names = ["subject", "session", "trials", *(["labelled", metric.title] if has_scores else [])]
     rows = []
     for row in scores.itertuples():
-        cells = [Cell(str(row.subject), "name"), Cell(str(row.session), "name")]
-        cells += [Cell(str(row.n_trials)), Cell(str(row.n_labelled)), Cell(percent(row.score))]
+        cells = [TableCell(str(row.subject), "name"), TableCell(str(row.session), "name")]
+        cells += [
+            TableCell(str(row.n_trials)),
+            TableCell(str(row.n_labelled)),
+            TableCell(percent(row.score)),
+        ]
         rows.append(cells[: len(names)])
     lines = grid(header_cells(names, "subject", "session"), rows)
     if has_scores:

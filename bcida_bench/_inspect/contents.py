@@ -8,7 +8,7 @@ import numpy as np
 from bcida_bench._contract.dataset import Dataset
 from bcida_bench._contract.errors import count
 from bcida_bench._data.collection import Collection
-from bcida_bench._report.cells import Cell, Table, header_cells
+from bcida_bench._report.cells import Table, TableCell, header_cells
 from bcida_bench._report.plain import grid, heading, listing, paragraph
 from bcida_bench._report.wording import marked
 
@@ -103,8 +103,8 @@ def _domain_table(collection: Collection, scope: str) -> Table:
         tally = Counter(domain.y)
         counts = [tally[name] for name in classes]
         numbers = [len(domain.y), *(counts if each else [min(counts), max(counts)])]
-        names = [Cell(name, "name") for name in (domain.subject, domain.session, domain.task)]
-        rows.append([*names, *(Cell(str(number)) for number in numbers)])
+        names = [TableCell(name, "name") for name in (domain.subject, domain.session, domain.task)]
+        rows.append([*names, *(TableCell(str(number)) for number in numbers)])
     keys = ["subject", "session", "task"]
     columns = ["trials", *(classes if each else ["smallest class", "largest class"])]
     headers = [*header_cells(keys, *keys), *header_cells(columns)]

@@ -13,7 +13,7 @@ from bcida_bench._inspect.potentials import potential_plots
 from bcida_bench._inspect.rhythms import rhythm_plots
 from bcida_bench._inspect.shift import Shift, measure_shift, separability
 from bcida_bench._report.canvas import Plot
-from bcida_bench._report.cells import Cell, Table, header_cells
+from bcida_bench._report.cells import Table, TableCell, header_cells
 from bcida_bench._report.templating import render_template
 from bcida_bench._report.wording import decimal, percent
 
@@ -44,12 +44,12 @@ def render_inspection(contents: Contents, collection: Collection) -> str:
 def _separability_table(found: pd.DataFrame, scope: str) -> Table:
     rows = [
         [
-            Cell(str(name), "name"),
-            Cell(percent(row.recorded), "best"),
-            Cell(percent(row.recentred)),
-            Cell(percent(row.chance)),
-            Cell(f"{row.n_test:.0f}"),
-            Cell(decimal(row.distance)),
+            TableCell(str(name), "name"),
+            TableCell(percent(row.recorded), "best"),
+            TableCell(percent(row.recentred)),
+            TableCell(percent(row.chance)),
+            TableCell(f"{row.n_test:.0f}"),
+            TableCell(decimal(row.distance)),
         ]
         for name, row in found.iterrows()
     ]
