@@ -86,6 +86,3 @@ class Table:
 
 def header_cells(names: list[str], *text_columns: str) -> list[TableCell]:
     return [TableCell(name, "name" if name in text_columns else "") for name in names]
-
-
-Cell = TableCell
