@@ -97,8 +97,10 @@ def _heads(scalp: ScalpMap, shares: dict[str, np.ndarray], top: float) -> Figure
         figure.text(left / WIDTH, (bottom + size + 0.04) / height, name)
         for column in range(n_heads):
             box = ((left + column * size) / WIDTH, bottom / height, size / WIDTH, size / height)
+            axes = figure.add_axes(box)
+            # Colour stays near the electrodes, or a small cap would seem to reach the rim.
             image = draw_head(
-                figure.add_axes(box), values[:, column], scalp["ch_names"], (0, top), _COLOURS
+                axes, values[:, column], scalp["ch_names"], (0, top), _COLOURS, "local"
             )
     for column, edge in enumerate(scalp["edges"]):
         place = (left + column * size) / WIDTH, (below - 0.12) / height
@@ -125,5 +127,8 @@ def _grids(scalp: ScalpMap, shares: dict[str, np.ndarray], top: float) -> Figure
         axes.set_title(name, loc="left", pad=3)
         axes.invert_yaxis()
     canvas.colour_bar(panels[-1], image, "Explained (%)")
-    panels[-1].set(**({"xlabel": "Time after the event (s)"} if edges else {"xticks": []}))
+    if edges:
+        panels[-1].set_xlabel("Time after the event (s)")
+    else:
+        panels[-1].set_xticks([])
     return panels[-1].figure

@@ -35,11 +35,18 @@ def draw_head(
     ch_names: Sequence[str],
     limits: tuple[float, float],
     colours: str,
+    extrapolate: str = "head",
 ) -> Any:
     """MNE's scalp map of one value per channel. Returns its image, for a colour bar."""
     placed = _placed(ch_names)
     info = mne.create_info([ch_names[i] for i in placed], 1.0, "eeg").set_montage(_montage())
-    options = {"vlim": limits, "cmap": colours, "contours": 0, "res": 48}
+    options = {
+        "vlim": limits,
+        "cmap": colours,
+        "contours": 0,
+        "res": 48,
+        "extrapolate": extrapolate,
+    }
     image, _ = mne.viz.plot_topomap(values[placed], info, axes=axes, show=False, **options)
     for line in axes.lines:
         line.set_linewidth(0.6)
