@@ -103,7 +103,8 @@ class ModuleClassifier(NetworkClassifier):
             network, found = super()._tried(shape)
         except UnsuitedError as error:
             if more == names:
-                raise UnsuitedError(f"{error}{self._advice(shape, names)}") from error.__cause__
+                advice = self._advice(shape, names, error.__cause__)
+                raise UnsuitedError(f"{str(error).rstrip('.')}{advice}") from error.__cause__
             return self._tried_with(more, shape)
         if more != names and found.habits.is_transposed and self.layout is None:
             with contextlib.suppress(UnsuitedError):  # a default may be why nothing else would run
@@ -126,7 +127,7 @@ class ModuleClassifier(NetworkClassifier):
         if values:
             found.remarks.insert(0, f"gets {_settings(values)} from the data")
 
-    def _advice(self, shape: Shape, names: Mapping[str, str]) -> str:
+    def _advice(self, shape: Shape, names: Mapping[str, str], cause: Any) -> str:
         kept = defaults(constructor_parameters(self.module)) | dict(self.arguments)
         patch, n_times = kept.get("patch_size"), self.crop or shape.n_times
         if type(patch) is int and 0 < patch < n_times and n_times % patch > 1:
@@ -136,7 +137,8 @@ class ModuleClassifier(NetworkClassifier):
             for name, value in kept.items()
             if type(value) is int and name not in {*names, *self.arguments}
         }
-        if not sizes or len(sizes) > _DEFAULTS_LISTED:
+        # A module's own ValueError says what is wrong better than we could.
+        if not sizes or len(sizes) > _DEFAULTS_LISTED or isinstance(cause, ValueError):
             return ""
         return (
             f". It keeps the defaults {_settings(sizes)}. If one is a size of the data, say which, "
