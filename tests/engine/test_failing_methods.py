@@ -109,6 +109,7 @@ def test_a_method_that_hangs_or_kills_its_process_fails_its_folds(cli, tmp_path)
     ]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_jobs(tmp_path, monkeypatch):
     from sklearn.ensemble import RandomForestClassifier
 

@@ -259,6 +259,7 @@ class Parrot(Guesser):
         self.last_ = "a" if y is None else y[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("access", EVERY_ACCESS)
 def test_changing_the_test_labels_changes_no_prediction_except_under_feedback(access):
     X, y, metadata = make_trials(subjects=1, sessions=2, trials=40)

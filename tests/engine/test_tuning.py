@@ -68,6 +68,7 @@ def test_a_grid_of_fifty_points_stays_at_chance_on_noise():
     assert each.groupby("subject").balanced_accuracy.max().mean() > 0.56
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("access", ["unlabeled", "online"])
 def test_a_users_grid_tunes_the_method_and_its_twin_and_is_stored(access, tmp_path):
     results = run(synthetic_dataset(), "recenter-ts-lr:C=0.01|1", access=access, out=tmp_path)

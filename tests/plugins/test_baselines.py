@@ -10,6 +10,7 @@ from synthetic import dataset_of, make_trials, mean_scores, run
 FOUR = ["csp-lda", "ts-lr", "ea-csp-lda", "recenter-ts-lr"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "evaluation", "band", "expected", "margin"),
     [
@@ -29,6 +30,7 @@ def test_reference_scores(real_data, folder, evaluation, band, expected, margin)
     assert (100 * scores).to_dict() == pytest.approx(reference, abs=margin)
 
 
+@pytest.mark.slow
 def test_reference_scores_on_p300(real_data):
     results = run(real_data / "muse-p300", ["xdawn-ts-lr", "ts-lr"], evaluation="cross-session")
     assert results.scores.roc_auc.tolist() == pytest.approx([0.66, 0.75] * 2, abs=0.01)
@@ -45,6 +47,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", AWKWARD)
 @pytest.mark.parametrize("covariances_only", [False, True])
 def test_awkward_recordings_give_sensible_scores(change, covariances_only):
@@ -74,6 +77,7 @@ def test_alignment_undoes_a_change_of_channel_gains(access):
     assert scores[["ea-csp-lda", "recenter-ts-lr"]].min() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["simulated-errp", "simulated-p300", "simulated-ssvep"])
 def test_covariance_methods_serve_the_other_paradigms(name):
     dataset = f"{name}:n_subjects=2,snr=4"

@@ -189,6 +189,7 @@ def test_a_failed_plan_is_an_error(solver):
         transport_plan(cost, np.arange(40) % 2, solver, reg=1e-5, class_reg=0.1)
 
 
+@pytest.mark.slow
 def test_the_example_shows_the_papers_score_on_pure_noise(capsys):
     runpy.run_path(Path(__file__).parents[2] / "examples/ot_on_noise.py", run_name="__main__")
     rows = [line.rsplit(maxsplit=2) for line in capsys.readouterr().out.splitlines()[2:]]

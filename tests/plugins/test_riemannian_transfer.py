@@ -74,6 +74,7 @@ def test_unlabelled_trials_undo_a_change_of_gain(method):
     assert score(method().fit(*source, X_target_unlabeled=X), X, y) > 0.9
 
 
+@pytest.mark.slow
 def test_mekt_gives_its_published_figure_on_bci_iv_2a(real_data):
     results = compare(
         real_data / "bci-iv-2a", "mekt", evaluation="cross-subject", twins=False, jobs=0

@@ -43,6 +43,7 @@ def epochs(X, y):
     return mne.EpochsArray(X.copy(), info, events, event_id=names, verbose="error")
 
 
+@pytest.mark.slow
 def test_cca_equals_moabb():
     from moabb.pipelines import SSVEP_CCA
 

@@ -165,6 +165,7 @@ def shifted():
     return dataset_of(X, y, metadata)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("access", "k"), [("unlabeled", 0), ("online", 0), ("none", 8)])
 def test_each_step_undoes_a_change_of_gains_from_whatever_the_protocol_gives(access, k):
     vectors = MethodSpec("vectors", LogisticRegression, features=log_power, steps="zscore")

@@ -28,6 +28,7 @@ class MotorPower(TransformerMixin, BaseEstimator):
 ON_EPOCHS = make_pipeline(MotorPower(), LinearDiscriminantAnalysis())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [

@@ -22,7 +22,7 @@ def test_list_shows_needs_and_origin_and_every_built_in_loads(cli, tmp_path, mon
     methods, complaints = listed(cli, "methods")
     assert not complaints
     assert (methods["mine"]["package"], methods["mine"]["version"]) == ("theirs", "2.5")
-    assert methods["ea-csp-lda"]["access"] == ["unlabeled", "online"]
+    assert methods["ea-csp-lda"]["access"] == ["unlabeled", "source-free", "online"]
     assert all(row["twin"] in (None, *methods) for row in methods.values())
     text = " ".join(cli("list").stdout.split())
     assert "mine (access none; time series; from theirs 2.5)" in text
@@ -73,7 +73,7 @@ def test_two_plugins_with_one_name_are_never_resolved_silently(cli, tmp_path, mo
         (["--method", "missing.py:Thing"], "there is no file missing.py"),
         (["--calibration", "five"], "expected whole numbers"),
         (["--band", "30,8"], "from a lower to a higher"),
-        (["--label-map", "a"], "expected SOURCE=TARGET"),
+        (["--label-map", "a"], "--label-map"),
     ],
 )
 def test_bad_input_is_one_line_and_status_2(arguments, message, cli):

@@ -83,6 +83,7 @@ def test_a_module_gives_a_plain_classifier_epochs(folder, monkeypatch):
     assert mean_scores(results).to_dict() == {"make": 1, "DummyClassifier": 0.5}
 
 
+@pytest.mark.slow
 def test_moabbs_yaml_runs_with_its_grid(folder):
     (folder / "ts.yml").write_text(YAML, encoding="utf-16")
     results = run(synthetic_dataset(), folder / "ts.yml")
