@@ -105,6 +105,7 @@ def test_a_control_above_chance_is_flagged_only_near_the_baseline(leak, is_flagg
     assert row.flagged == is_flagged
 
 
+@pytest.mark.slow
 def test_a_control_that_the_data_cannot_support_is_not_run():
     X, y, metadata = make_trials()
     lacking = reasons(audited(dataset_of(X, y, metadata)))
