@@ -79,7 +79,8 @@ def test_the_same_run_computes_nothing_and_one_more_method_reads_no_recording(wo
     assert work(data, "mdm") == (0, 0, 0)
     pd.testing.assert_frame_equal(work.results.scores, first.scores)
     assert work(data, ["mdm", "csp-lda"]) == (0, 0, 3)
-    assert work(data, "mdm", access=["unlabeled", "online"]) == (0, 0, 0)
+    assert work(data, "mdm", access=["none", "unlabeled"]) == (0, 0, 0)
+    assert work(data, "mdm", access=["online", "feedback"]) == (0, 0, 3)  # trial by trial
 
 
 def test_per_domain_work_is_done_once(work, data, tmp_path):
