@@ -96,6 +96,7 @@ class Dies(DummyClassifier):
 """
 
 
+@pytest.mark.slow
 def test_a_method_that_hangs_or_kills_its_process_fails_its_folds(cli, tmp_path):
     (tmp_path / "wild.py").write_text(WILD)
     methods = [f"--method={tmp_path}/wild.py:{name}" for name in ("Hangs", "Dies")]
@@ -129,6 +130,7 @@ def test_results_do_not_depend_on_jobs(tmp_path, monkeypatch):
     assert first != second
 
 
+@pytest.mark.slow
 def test_an_object_that_cannot_reach_a_worker_is_named():
     import threading
 

@@ -62,6 +62,7 @@ def folder(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_a_file_gives_a_function_an_instance_or_a_spec_to_worker_processes(folder):
     names = ["make:C=0.5", "instance:logisticregression__C=2", "spec"]
     results = run(synthetic_dataset(), [f"{folder}/idea.py:{name}" for name in names], jobs=1)
