@@ -12,9 +12,10 @@ from typing import Any
 
 from bcida_bench._cache.entries import digest
 from bcida_bench._cache.session import left_as_found
+from bcida_bench._contract.boards import ALIGNMENT_REFERENCE
 from bcida_bench._engine.run import Auditor, run_experiments
 from bcida_bench._engine.runtime import Runtime
-from bcida_bench._registry.method import plain
+from bcida_bench._registry.method import Method, plain
 from bcida_bench._report.escaping import file_stem
 from bcida_bench._results import Results
 from bcida_bench._runs.folder import check_destination, claimed
@@ -164,7 +165,7 @@ def _auditor(resolved: Resolved) -> Auditor | None:
 
 def run_settings(resolved: Resolved) -> dict[str, Any]:
     """What was asked for, whatever the spelling of the request."""
-    experiments, methods = resolved.experiments, resolved.methods
+    experiments, methods = resolved.experiments, _without_reference_twin(resolved.methods)
     settings: dict[str, Any] = {
         "datasets": list(dict.fromkeys(experiment.label for experiment in experiments)),
         "protocols": [
@@ -182,6 +183,13 @@ def run_settings(resolved: Resolved) -> dict[str, Any]:
     if resolved.suite is None and (metric := experiments[0].settings.metric):
         settings["metric"] = metric
     return dict(plain(settings))
+
+
+def _without_reference_twin(methods: Sequence[Method]) -> list[Method]:
+    """Earlier releases did not add it, and their commands must still find their run folders."""
+    needed = {m.twin for m in methods if m.requested or m.spec.name != ALIGNMENT_REFERENCE}
+    spare = {method.twin for method in methods} - needed
+    return [method for method in methods if method.requested or method.label not in spare]
 
 
 def default_folder(resolved: Resolved) -> Path:

@@ -10,14 +10,18 @@ import os
 import re
 from pathlib import Path
 
+import pytest
+
 import bcida_bench
-from bcida_bench import adapters, checks, networks
+from bcida_bench import adapters, checks
 from bcida_bench._cli import build_parser
 from bcida_bench._contract import hooks
 from bcida_bench._contract.evaluations import EVALUATIONS
 from bcida_bench._contract.paradigms import PARADIGMS
 from bcida_bench._registry.installed import load_registry
 from bcida_bench._study.suite_files import list_suites
+
+pytest.importorskip("torch")
 
 PINNED = {
     line
@@ -41,7 +45,7 @@ def parameters(name, function):
 
 
 def python_names():
-    for module in (bcida_bench, checks, adapters, networks):
+    for module in (bcida_bench, checks, adapters, bcida_bench.networks):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             is_made = dataclasses.is_dataclass(thing) and thing is not bcida_bench.Results

@@ -36,6 +36,7 @@ def add_parsers(commands: Any) -> None:
     what("--no-twins", action="store_true", help="do not add each method's twin to the run")
     what(
         "--sweep",
+        action=options.Once,
         metavar="PARAMETER=V,V...",
         help="run each value of a parameter as a method of its own, and draw score against value",
     )

@@ -37,6 +37,8 @@ def dry_run(
     root, (held, label) = loader.cache.root, plan.largest
     for line in (*_table(plan), *(f"Note: {note}" for note in (*resolved.notes, *plan.notes))):
         say(line)
+    if resolved.audit:
+        say("Note: the audit's controls are not counted; how many run depends on what they find")
     if plan.sampled:
         say(f"Estimated from the first subjects of {', '.join(plan.sampled)}.")
     say("Download: nothing")

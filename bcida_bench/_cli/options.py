@@ -55,9 +55,18 @@ class _MorePairs(argparse.Action):
         setattr(namespace, self.dest, earlier | values)
 
 
+class Once(argparse.Action):
+    """For a flag of one value: a second would replace the first in silence."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        if getattr(namespace, self.dest) not in (None, values):
+            raise argparse.ArgumentError(self, "it is given twice; give it once")
+        setattr(namespace, self.dest, values)
+
+
 #: How argparse reads each form of setting. Whatever takes several values adds up when repeated.
 _READ_AS: dict[Form, dict[str, Any]] = {
-    Form.TEXT: {},
+    Form.TEXT: {"action": Once},
     Form.COUNT: {"type": int},
     Form.NUMBER: {"type": float},
     Form.INTERVAL: {"type": numbers(float)},

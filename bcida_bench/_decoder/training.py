@@ -99,7 +99,7 @@ def _collect(experiments: Sequence[Experiment], method: Method, loader: Loader) 
                 f"{dataset.name} is {dataset.paradigm} data and {first.dataset.name} is {paradigm}"
             )
         own = loader.domains(dataset, subjects, [_task(experiment)], asked)
-        own = in_sessions(own, settings.sessions, "--sessions")
+        own = in_sessions(own, settings.sessions, "--sessions", loader)
         if domains and _classes(own) != _classes(domains):
             raise InputError(
                 f"{first.dataset.name} has the classes {', '.join(_classes(domains))} and "

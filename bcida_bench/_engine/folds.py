@@ -12,8 +12,8 @@ from bcida_bench._cache.portable_code import Code
 from bcida_bench._contract.dataset import Dataset
 from bcida_bench._contract.errors import InputError, unknown
 from bcida_bench._contract.evaluations import Pairing
-from bcida_bench._data.loading import DomainInfo, chosen_subjects
-from bcida_bench._engine.sessions import in_sessions
+from bcida_bench._data.loading import DomainInfo, Loader, chosen_subjects
+from bcida_bench._engine.sessions import in_sessions, lacking_note
 from bcida_bench._engine.splits import Selection, calibrated, stretches
 from bcida_bench._study.experiment import Experiment
 
@@ -86,13 +86,16 @@ def _usual_tasks(dataset: Dataset) -> list[str]:
 
 
 def make_folds(
-    experiment: Experiment, sources: Sequence[DomainInfo], targets: Sequence[DomainInfo]
+    experiment: Experiment,
+    sources: Sequence[DomainInfo],
+    targets: Sequence[DomainInfo],
+    loader: Loader,
 ) -> tuple[list[Fold], list[str]]:
     """The folds, and notes on what was left out. Domains come in recording order."""
     evaluation, settings = experiment.evaluation, experiment.settings
     notes: list[str] = []
     pool, scored = _selections(experiment, sources, targets, notes)
-    pool, scored = _as_the_user_split(experiment, pool, scored, notes)
+    pool, scored = _as_the_user_split(experiment, pool, scored, loader, notes)
     group = _groups(targets, settings.folds if evaluation.holds_out_subjects else None)
     place = {domain: index for index, domain in enumerate(targets)}
     in_any_order = settings.leave_one_out or bool(settings.source_sessions)
@@ -120,8 +123,18 @@ def make_folds(
                 _fold(tuple(chosen), target, settings.calibration, draw)
                 for draw in experiment.draws
             ]
+    is_split = settings.source_sessions or settings.target_sessions
+    if not folds and is_split and evaluation.crosses_sessions:
+        raise UnsupportedError(
+            "no source session comes before a target session. To learn from later ones, name both "
+            "--source-sessions and --target-sessions"
+        )
     if not folds:
         raise UnsupportedError(f"it needs {evaluation.needs}")
+    if is_split and not evaluation.splits_target:
+        learnt = _sessions([source.domain for fold in folds for source in fold.sources])
+        tested = _sessions([fold.target.domain for fold in folds])
+        notes.append(f"source sessions: {learnt}; target sessions: {tested}")
     covered = {fold.target.subject for fold in folds}
     if idle := [name for name in dict.fromkeys(t.subject for t in scored) if name not in covered]:
         notes.append(f"no source for subject {', '.join(idle)}, so left out")
@@ -151,30 +164,33 @@ def _selections(
 
 
 def _as_the_user_split(
-    experiment: Experiment, pool: list[Selection], scored: list[Selection], notes: list[str]
+    experiment: Experiment,
+    pool: list[Selection],
+    scored: list[Selection],
+    loader: Loader,
+    notes: list[str],
 ) -> tuple[list[Selection], list[Selection]]:
     """Keep to the source sessions, target sessions and targets that were named."""
     settings = experiment.settings
-    learnt = in_sessions([s.domain for s in pool], settings.source_sessions, "--source-sessions")
-    tested = in_sessions([s.domain for s in scored], settings.target_sessions, "--target-sessions")
+    learnt, candidates = [s.domain for s in pool], [s.domain for s in scored]
+    learnt = in_sessions(learnt, settings.source_sessions, "--source-sessions", loader)
+    tested = in_sessions(candidates, settings.target_sessions, "--target-sessions", loader)
     if experiment.evaluation.crosses_sessions:
         if not settings.source_sessions and settings.target_sessions and not settings.leave_one_out:
             learnt = [domain for domain in learnt if domain not in tested]
         elif settings.source_sessions and not settings.target_sessions:
             tested = [domain for domain in tested if domain not in learnt]
-    is_split = settings.source_sessions or settings.target_sessions
-    if is_split and not experiment.evaluation.splits_target:
-        notes.append(f"source sessions: {_sessions(learnt)}; target sessions: {_sessions(tested)}")
     if settings.targets:
-        present = list(dict.fromkeys(selection.subject for selection in scored))
-        named = _targets(experiment, present)
+        named = _targets(experiment, list(dict.fromkeys(domain.subject for domain in tested)))
         tested = [domain for domain in tested if domain.subject in named]
+    else:
+        notes += lacking_note(candidates, tested)
     sources, targets = set(learnt), set(tested)
     return [s for s in pool if s.domain in sources], [s for s in scored if s.domain in targets]
 
 
 def _sessions(domains: Sequence[DomainInfo]) -> str:
-    return ", ".join(dict.fromkeys(domain.session for domain in domains)) or "(none)"
+    return ", ".join(dict.fromkeys(domain.session for domain in domains))
 
 
 def _targets(experiment: Experiment, present: Sequence[str]) -> set[str]:
@@ -186,7 +202,7 @@ def _targets(experiment: Experiment, present: Sequence[str]) -> set[str]:
             subject = text
         if subject not in present:
             raise InputError(
-                f"--targets: {text!r} is no subject of this run. Its subjects are: "
+                f"--targets: {text!r} is no subject that this run can score. Its subjects are: "
                 f"{', '.join(present)}."
             )
         named.add(subject)

@@ -56,13 +56,16 @@ def forecast(
     for plan in plans:
         place = next(i for i, (sample, _) in enumerate(samples) if sample is plan.experiment)
         whole, scale = experiments[place], samples[place][1]
+        # A sample scores all of its subjects, whichever the run has as its targets.
+        n_targets = len(whole.settings.targets)
+        scored = n_targets / _SAMPLE if n_targets and scale > 1 else scale
         agenda = Agenda()
         agenda.add(plan, methods, seeds)
         waiting = {c for c in agenda.cells if c.job and not is_cached(c, loader.cache, versions)}
         for cell in agenda.cells:
             key = cell.protocol._replace(variant=whole.settings.variant)
             count = result.boards.setdefault(key, RowCount())
-            share = scale / (1 if cell.batch is None else len(cell.fold.batches))
+            share = scored / (1 if cell.batch is None else len(cell.fold.batches))
             if cell.skipped:
                 count.skipped += share
             elif cell in waiting:

@@ -18,7 +18,7 @@ from bcida_bench._engine import doubts
 from bcida_bench._engine.conditions import under
 from bcida_bench._engine.folds import Fold, UnsupportedError, make_folds, tasks_of
 from bcida_bench._engine.needs import load_requests
-from bcida_bench._engine.sessions import in_sessions
+from bcida_bench._engine.sessions import in_sessions, lacking_note
 from bcida_bench._engine.shared_samples import kept_apart, notes_on_overlap
 from bcida_bench._runs.record import BoardRecord
 from bcida_bench._study.experiment import Experiment
@@ -74,9 +74,10 @@ class Plan:
         }
         learnt = [source.domain.session for fold in self.folds for source in fold.sources]
         tested = [fold.target.domain.session for fold in self.folds]
+        own = [d for d in self.collection.domains if d.request.dataset is self.experiment.dataset]
         found = {
             "targets": settings["subjects"],
-            "sessions": [domain.session for domain in self.collection.domains],
+            "sessions": [domain.session for domain in own],
             "source_sessions": learnt,
             "target_sessions": tested,
         }
@@ -124,7 +125,7 @@ def make_plans(experiments: Sequence[Experiment], loader: Loader) -> tuple[list[
 def _plan(experiment: Experiment, loader: Loader) -> Plan:
     collection, sources, targets = collect(experiment, loader)
     settings, evaluation = experiment.settings, experiment.evaluation
-    folds, notes = make_folds(experiment, sources, targets)
+    folds, notes = make_folds(experiment, sources, targets, loader)
     folds, warnings = kept_apart(folds, collection.overlaps)
     warnings += doubts.about_targets(folds, experiment.dataset.paradigm)
     if not all(domain.ordered for domain in targets):
@@ -159,7 +160,9 @@ def collect(
     if not experiment.sources:
         tasks = list(dict.fromkeys(source_tasks + target_tasks))
         domains = loader.domains(dataset, subjects, tasks, preprocessing)
-        collection = Collection(in_sessions(domains, settings.sessions, "--sessions"), loader)
+        kept = in_sessions(domains, settings.sessions, "--sessions", loader)
+        collection = Collection(kept, loader)
+        collection.notes += [f"{dataset.name}: {note}" for note in lacking_note(domains, kept)]
         sources = [domain for domain in collection.domains if domain.task in source_tasks]
         return collection, sources, [d for d in collection.domains if d.task in target_tasks]
     preprocessing = loader.with_band(dataset, subjects, target_tasks, preprocessing)
@@ -171,7 +174,8 @@ def collect(
             )
         tasks = tasks_of(experiment, other)[0]
         sources += loader.domains(other, settings.source_subjects or None, tasks, preprocessing)
-    targets = loader.domains(dataset, subjects, target_tasks, preprocessing)
-    targets = in_sessions(targets, settings.sessions, "--sessions")
+    domains = loader.domains(dataset, subjects, target_tasks, preprocessing)
+    targets = in_sessions(domains, settings.sessions, "--sessions", loader)
     collection = Collection(sources + targets, loader, sources=sources)
+    collection.notes += [f"{dataset.name}: {note}" for note in lacking_note(domains, targets)]
     return collection, [d for d in sources if len(d.y)], [d for d in targets if len(d.y)]

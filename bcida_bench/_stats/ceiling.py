@@ -40,9 +40,16 @@ def gaps(boards: list[Board]) -> list[Gap]:
 def _is_ceiling_of(ceiling: Board, board: Board) -> bool:
     return (
         ceiling.is_ceiling
-        and (ceiling.key.dataset, ceiling.metric) == (board.key.dataset, board.metric)
+        and _is_tested_on(board, ceiling.key.dataset)
+        and ceiling.metric == board.metric
         and len(ceiling.record["classes"]) == len(board.record["classes"])
     )
+
+
+def _is_tested_on(board: Board, dataset: str) -> bool:
+    """Across datasets, a board is called "SOURCE to TARGET"."""
+    source = board.record["settings"].get("source_dataset")
+    return board.key.dataset in (dataset, f"{source} to {dataset}")
 
 
 def _gap(board: Board, ceiling: Board) -> Gap:

@@ -44,6 +44,8 @@ def experiments_on(item: Any, methods: Sequence[Method], asked: Settings) -> lis
         calibration = sorted(asked.calibration or [DEFAULT_CALIBRATION if needs_k else 0])
         if evaluation.splits_target and (len(evaluations) > 1 or not asked.calibration):
             calibration = [0]
+        if evaluation.splits_target:  # a ceiling is that of the task on which others are tested
+            unused["task"] = asked.task or asked.target_task or _target_task(dataset, asked)
         settings = replace(
             asked,
             evaluation=(evaluation.name,),
@@ -91,6 +93,14 @@ def check_conditions_apply(asked: Settings, experiments: Sequence[Experiment]) -
     for condition in conditions_named([text for text in asked.condition if text != "all"]):
         if str(condition) not in used:
             raise InputError(f"--condition {condition} applies only to {condition.scope}")
+
+
+def _target_task(dataset: Dataset, asked: Settings) -> str | None:
+    """The one that a run across tasks takes by default; ``None`` if there is no such run."""
+    if not any(EVALUATIONS[name].crosses_tasks for name in asked.evaluation):
+        return None
+    source = asked.source_task or dataset.tasks[0]
+    return next((task for task in dataset.tasks if task != source), None)
 
 
 def _at_usual_rate(dataset: Dataset, preprocessing: Preprocessing) -> Preprocessing:

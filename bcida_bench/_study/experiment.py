@@ -29,6 +29,8 @@ _IN_THE_BOARD = (
     "causal",
     "metric",
 )
+#: Released suites could give these to an evaluation that has no use for them, as among defaults.
+_PASSED_OVER = {"source_task", "target_task", "label_map", "leave_one_out"}
 #: Every run format records these even when they are open. Later ones appear only when set, so
 #: that an older run of the same board still has the same settings.
 _ALWAYS_RECORDED: dict[str, Any] = {
@@ -54,7 +56,7 @@ class Design:
         settings, evaluation = self.settings, self.evaluation
         if evaluation.crosses_datasets and not settings.source_dataset:
             raise InputError(f"{evaluation.name} needs --source-dataset")
-        for name in ("draws", "folds", "condition", "source_dataset"):
+        for name in (name for name in OPTIONS if name not in _PASSED_OVER):
             check_applies(name, settings, [evaluation])
         if settings.draws and not max(settings.calibration):
             raise InputError(

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 
-import bcida_bench
 from bcida_bench._cli import build_parser
 from bcida_bench._registry.arguments import name_of
 from bcida_bench._registry.chain_text import split_chain
@@ -57,13 +56,6 @@ def test_commands_parse_and_name_what_exists(page):
 def test_the_readme_leads_to_every_page():
     linked = {ROOT / link for link in re.findall(r"\]\(([^)#]+)", prose(ROOT / "README.md"))}
     assert not set(ROOT.glob("docs/**/*.md")) - linked
-
-
-def test_the_reference_lists_every_public_name():
-    listed = anchors(ROOT / "docs" / "api.md")
-    assert {f"bcida_bench.{name}" for name in bcida_bench.__all__} - listed == {
-        "bcida_bench.hookimpl"
-    }
 
 
 def test_the_page_on_comparing_has_a_row_for_every_setting():

@@ -5,15 +5,17 @@ import re
 import shlex
 import sys
 import types
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 import bcida_bench
-from bcida_bench import adapters, checks, networks
+from bcida_bench import adapters, checks
 from bcida_bench._contract import hooks
 
 DOCS = Path(__file__).parents[2] / "docs"
+WITH_TORCH = [bcida_bench.networks] if find_spec("torch") else []
 
 
 def page(name):
@@ -60,7 +62,7 @@ def test_every_check_is_described(name, names):
     assert tuple(re.findall(r"^\| `([\w-]+)` \|", table, re.MULTILINE)) == names
 
 
-@pytest.mark.parametrize("module", [bcida_bench, adapters, checks, networks, hooks])
+@pytest.mark.parametrize("module", [bcida_bench, adapters, checks, hooks, *WITH_TORCH])
 def test_the_reference_has_every_name_and_each_has_a_docstring(module):
     names = getattr(module, "__all__", [name for name in dir(module) if name.startswith("bcida_")])
     for name in names:

@@ -169,9 +169,9 @@ def test_the_record_holds_what_each_method_got_and_what_each_domain_lost():
         ({"sessions": 7}, "no session '7'. The sessions are: 1, 2, 3, 4, 5"),
         (
             {"source_sessions": "4-6", "evaluation": None},
-            "--source-sessions: there is no session '6'",
+            "--source-sessions: .* has no session '6'",
         ),
-        ({"target_sessions": "test"}, "--target-sessions: there is no session 'test'"),
+        ({"target_sessions": "test"}, "--target-sessions: .* has no session 'test'"),
         ({"targets": 9}, "Its subjects are: 1, 2"),
         ({"targets": 2, "subjects": 1, "evaluation": "cross-session"}, "Its subjects are: 1"),
         ({"metric": "kapa"}, "Did you mean kappa"),
@@ -188,3 +188,70 @@ def test_a_setting_that_does_not_fit_the_data_lists_what_there_is(options, messa
 def test_a_misspelt_keyword_is_a_type_error():
     with pytest.raises(TypeError, match="unexpected keyword argument 'session'"):
         run(synthetic_dataset(), "mdm", session=1)
+
+
+MOABB_NAMES = ["0train", "1train", "2train", "3test", "4test"]
+
+
+def test_a_number_means_one_session_whatever_another_flag_leaves_out():
+    options = {"evaluation": None, "sessions": "2-4", "source_sessions": 2}
+    scores = run(five_sessions(MOABB_NAMES), Witness(), **options).scores
+    assert (scores.session.tolist(), Witness.marks) == (["2train", "3test"], [[2]])
+    with pytest.raises(InputError, match="no session '1'"):
+        run(five_sessions(MOABB_NAMES), "mdm", **options | {"source_sessions": 1})
+
+
+def test_each_source_dataset_counts_its_own_sessions():
+    sources = []
+    for seed, names in enumerate([["1", "2"], ["0train", "1test"]], 1):
+        X, y, metadata = make_trials(subjects=1, sessions=2, trials=8, seed=seed)
+        metadata["session"] = np.array(names)[metadata["session"] - 1]
+        sources.append(dataset_of(X, y, metadata, name=f"set{seed}"))
+    options = {"evaluation": None, "source_dataset": sources, "sessions": "first"}
+    results = run(synthetic_dataset(subjects=1), "mdm", source_sessions=1, **options)
+    assert results.scores.n_source.item() == 16
+    assert results.run["boards"][0]["settings"]["sessions"] == ["1"]
+    with pytest.raises(InputError, match="set1 has no session '0train'"):
+        run(synthetic_dataset(subjects=1), "mdm", source_sessions="0train", **options)
+
+
+def test_target_sessions_alone_learn_from_earlier_ones_and_say_which():
+    notes = run(five_sessions(), Witness(), evaluation=None, target_sessions=3).run["notes"]
+    assert Witness.marks == [[1, 2]]
+    assert any("source sessions: 1, 2;" in note for note in notes)
+    with pytest.raises(InputError, match="no source session comes before"):
+        run(five_sessions(), "mdm", evaluation=None, target_sessions=1)
+
+
+@pytest.mark.parametrize("flag", ["sessions", "target_sessions"])
+def test_a_subject_without_the_session_is_named(flag):
+    X, y, metadata = make_trials(sessions=2, trials=8)
+    kept = (metadata["subject"] != 2) | (metadata["session"] == 1)
+    dataset = dataset_of(X[kept], y[kept], {key: column[kept] for key, column in metadata.items()})
+    notes = run(dataset, "mdm", **{flag: 2}).run["notes"]
+    assert any("subject 2 has none of these sessions" in note for note in notes)
+    with pytest.raises(InputError, match="--targets: '2'"):
+        run(dataset, "mdm", targets=[1, 2], **{flag: 2})
+
+
+@pytest.mark.parametrize("transfer", ["cross-task", "cross-dataset"])
+def test_the_ceiling_is_that_of_the_target_under_any_transfer(transfer):
+    options = {"evaluation": [transfer, "within-session"]}
+    if transfer == "cross-dataset":
+        source = dataset_of(*make_trials(seed=1), name="other")
+        options |= {"source_dataset": source, "target_task": "z"}
+    results = run(synthetic_dataset(tasks=("x", "z"), effect=1.1), "recenter-ts-lr", **options)
+    assert set(results.scores.task) == {"z"}
+    assert "ceiling" in str(results)
+
+
+def test_a_flag_of_one_value_is_not_replaced_in_silence(cli):
+    for flag in ("--sweep", "--source-task", "--metric"):
+        done = cli("compare", flag, "a", flag, "b")
+        assert (done.returncode, "given twice" in done.stderr) == (2, True)
+
+
+def test_the_twin_of_the_reference_is_no_setting_so_old_commands_find_their_folders():
+    record = run(synthetic_dataset(subjects=2), "ea-csp-lda").run
+    assert list(record["settings"]["methods"]) == ["ea-csp-lda", "csp-lda", "recenter-ts-lr"]
+    assert record["methods"][-1]["label"] == "ts-lr"

@@ -93,6 +93,7 @@ metric = "kappa"
         ("version = 1", "version = 1\nseeds = [1, 1]", "each once"),
         ("version = 1", "version = 1\nofficial = true", "the key 'metric' is missing"),
         ("cross-subject", "cross-dataset", "needs a source_dataset"),
+        ('"cross-subject"', '"within-session"\nsource_sessions = [1]', "applies only to"),
         ("access =", "calibration = -1\naccess =", "0 or more"),
         ("access =", '[[experiments]]\nevaluation = "cross-subject"\naccess =', "already runs"),
         ("[defaults]", "[defaults", "not valid TOML"),
