@@ -22,7 +22,7 @@ BOARDS = ("--access=source-free,online", "--calibration=5")
 TARGET = 1.5
 
 
-class Study:
+class Workbench:
     def __init__(self, scratch: Path, options: argparse.Namespace) -> None:
         self.scratch, self.cores = scratch, options.cores
         self.workload = Simulated(options.subjects, options.trials, options.channels, sfreq=250)
@@ -43,7 +43,7 @@ class Study:
         return measure([*command, epochs, out], environment), pd.read_csv(out)
 
 
-def against_moabb(study: Study, epochs: int) -> None:
+def against_moabb(study: Workbench, epochs: int) -> None:
     ours, scores = study.compare([f"{NETWORK}:epochs={epochs}"])
     theirs, their_scores = study.moabb(epochs)
     print(f"  MOABB: {theirs}, scores {100 * their_scores.score.mean():.1f}")
@@ -51,7 +51,7 @@ def against_moabb(study: Study, epochs: int) -> None:
     report("MOABB's time over ours", theirs, ours, f"at least {TARGET}")
 
 
-def with_adaptations(study: Study, epochs: int) -> None:
+def with_adaptations(study: Workbench, epochs: int) -> None:
     network = f"{NETWORK}:epochs={epochs}"
     alone, _ = study.compare([network])
     chains = [f"{step}+{network}" for step in ADAPTATIONS]
@@ -81,7 +81,7 @@ def main() -> None:
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"unknown case {min(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
-        study = Study(Path(scratch), options)
+        study = Workbench(Path(scratch), options)
         for name in options.cases or CASES:
             case, epochs = CASES[name]
             print(f"{name}: {study.workload}, {options.epochs or epochs} epochs", flush=True)
