@@ -65,7 +65,7 @@ class Plan:
     def _settings_in_force(self) -> dict[str, Any]:
         """Not how they were asked for: a default and its value are the same board."""
         sources, targets = tasks_of(self.experiment)
-        settings = self.experiment.fold_settings() | {
+        settings: dict[str, Any] = self.experiment.fold_settings() | {
             "subjects": list(dict.fromkeys(fold.target.subject for fold in self.folds)),
             "task": None if sources != targets or len(targets) > 1 else targets[0],
             "source_task": None if sources == targets else ",".join(sources),

@@ -156,8 +156,8 @@ def _from_boards(run: RunRecord) -> list[dict[str, Any]]:
     band_was_open = not any(asked.get("band") for asked in run["settings"].get("data settings", ()))
     groups: dict[str, list[BoardRecord]] = {}
     for board in run["boards"]:
-        key = [board["dataset"], board["evaluation"], board["variant"], board["settings"]]
-        groups.setdefault(json.dumps(key), []).append(board)
+        shared = [board["dataset"], board["evaluation"], board["variant"], board["settings"]]
+        groups.setdefault(json.dumps(shared), []).append(board)
     tables = []
     for first, *rest in groups.values():
         table = {key: value for key, value in first["settings"].items() if value}
