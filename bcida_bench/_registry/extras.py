@@ -78,16 +78,18 @@ def _routed_extras(estimator: Any) -> set[str]:
     if not (takes_any_keyword(estimator.fit) and hasattr(estimator, "get_metadata_routing")):
         return set()
     from sklearn import config_context
+    from sklearn.pipeline import Pipeline
     from sklearn.utils.metadata_routing import get_routing_for_object
 
+    unset = Pipeline([]).transform_input  # None until scikit-learn 1.10
     with config_context(enable_metadata_routing=True):
         for _, step in getattr(estimator, "steps", []):
             requests = getattr(getattr(get_routing_for_object(step), "fit", None), "requests", {})
             silent = [name for name in FIT_EXTRAS if requests.get(name, False) is None]
             if silent:
                 step.set_fit_request(**dict.fromkeys(silent, True))
-            if set(silent) & set(TARGET_TRIALS) and estimator.transform_input is None:
-                estimator.transform_input = list(TARGET_TRIALS)
+            if set(silent) & set(TARGET_TRIALS) and estimator.transform_input == unset:
+                estimator.transform_input = [*(unset or ()), *TARGET_TRIALS]
         try:
             return set(get_routing_for_object(estimator).consumes("fit", FIT_EXTRAS))
         except NotImplementedError:

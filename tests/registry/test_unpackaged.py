@@ -19,11 +19,12 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.svm import SVC
 from bcida_bench import MethodSpec
 from idea_helper import power
 
 def make(C=1.0):
-    return make_pipeline(FunctionTransformer(power), LogisticRegression(C=C))
+    return make_pipeline(FunctionTransformer(power), SVC(C=C, kernel="linear"))
 
 def features(X, context):
     return power(X)
@@ -64,12 +65,12 @@ def folder(tmp_path):
 
 @pytest.mark.slow
 def test_a_file_gives_a_function_an_instance_or_a_spec_to_worker_processes(folder):
-    names = ["make:C=0.5", "instance:logisticregression__C=2", "spec"]
+    names = ["make:C=0.5", "instance:svc__C=2", "spec"]
     results = run(synthetic_dataset(), [f"{folder}/idea.py:{name}" for name in names], jobs=1)
     scores = mean_scores(results)
     assert set(scores.index) == {
         "make:C=0.5",
-        "instance:logisticregression__C=2",
+        "instance:svc__C=2",
         "described",
         "mdm",
     }

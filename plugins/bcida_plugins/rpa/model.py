@@ -49,7 +49,8 @@ def rotation(source: np.ndarray, target: np.ndarray, tolerance: float, max_iter:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Convergence not reached")
         rotate.fit(*encode_domains(np.concatenate([source, target]), classes, domains))
-    return rotate.rotations_["source"]
+    # From NumPy 2.5 on, the eigenvectors behind it come in a complex type, though they are real.
+    return np.real(rotate.rotations_["source"])
 
 
 class PooledMDM(MinimumDistance):
