@@ -35,8 +35,9 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [docs/_site/docstrings.py]
             docstring_style: numpy
+            # fit and a decoder's methods describe keywords that they take through **.
+            docstring_options: {warn_unknown_params: false}
             docstring_section_style: list
             heading_level: 3
             members_order: source

@@ -50,8 +50,10 @@ def fit(datasets: Any, method: Any, *, seed: int = 0, jobs: int = 0, **settings:
         For a method that draws random numbers.
     jobs : int
         Worker processes that read the recordings. The method is fitted in this process.
-    subjects, sessions, task
-        Learn only from these. The default is all subjects and sessions of the dataset's task.
+    subjects, sessions : list
+        Learn only from these. The default is all.
+    task : str
+        Learn from this task. The default is the dataset's.
     access : str
         What the decoder may see of a new person's trials. The default is what the method is made
         for.

@@ -1,11 +1,10 @@
 """Run the methods of entries again, and give each entry the mark that it earns."""
 
 import itertools
-import os
 import shutil
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -14,6 +13,7 @@ from pathlib import Path
 from bcida_bench._cache.entries import Cache, digest
 from bcida_bench._contract.boards import BoardKey
 from bcida_bench._contract.errors import InputError
+from bcida_bench._engine.run import cache_in
 from bcida_bench._engine.runtime import Runtime
 from bcida_bench._leaderboard import agreement, near_ties, verdicts
 from bcida_bench._leaderboard.answer_keys import AnswerKeys, Data
@@ -44,7 +44,7 @@ def run_again(
         if folder.stat().st_mtime < time.time() - _KEPT:
             shutil.rmtree(folder, ignore_errors=True)
     for batch in batches(orders):
-        with _cache_in(own):
+        with cache_in(own):
             found = _compare({order: orders[order].submission for order in batch}, keys)
         for order, verdict in found.items():
             if verdict.is_rerun:
@@ -164,15 +164,3 @@ def _verdict(mark: str, cause: str, submitted: Submission, fresh: Submission) ->
     return Verification(
         mark, detail, ran["package"], ran["version"], ran["code_digest"], ran["citation"]
     )
-
-
-@contextmanager
-def _cache_in(folder: Path) -> Iterator[None]:
-    usual = os.environ.get("BCIDA_CACHE_DIR")
-    os.environ["BCIDA_CACHE_DIR"] = str(folder)
-    try:
-        yield
-    finally:
-        del os.environ["BCIDA_CACHE_DIR"]
-        if usual is not None:
-            os.environ["BCIDA_CACHE_DIR"] = usual
