@@ -213,7 +213,7 @@ class Decoder:
         y : sequence, optional
             A label for each trial of an array or Epochs, or for each of ``events``; ``None`` where
             it is unknown.
-        ch_names, sfreq, tmin
+        ch_names, sfreq, tmin : sequence of str, float, float
             Of an array. By default they are those of the decoder or its source.
         unit : str
             Of an array: "V", "mV" or "uV". By default it is judged by the size of the signal.
@@ -224,7 +224,7 @@ class Decoder:
             For a Raw, instead of its annotations: sample numbers, or MNE's three columns.
         cues : sequence of str
             For recordings: the events that begin a trial of unknown class.
-        subjects, task
+        subjects, task : sequence, str
             Which part of a dataset to take.
         rename_channels : mapping
             New names for some channels.
