@@ -20,16 +20,16 @@ def plain(tmp_path_factory):
 
 
 def test_a_chain_runs_on_real_eeg_and_lands_on_a_board_with_rivals(plain, real_data):
-    local = {"BCIDA_DATA_DIR": real_data, "MNE_DATA": real_data / "physionet"}
-    line = "compare --suite physionet-12 --method ea+csp-svm --no-twins --jobs 1 --out run"
+    local = {"BCIDA_DATA_DIR": real_data}
+    line = "compare --suite bci-iv-2b --method ea+csp-svm --no-twins --jobs 1 --out run"
     printed = plain.run("bcida-bench", *line.split(), **local).stdout
     assert "would stand" in printed
     scores = pd.read_csv(plain.folder / "run" / "scores.csv").query("status == 'ok'")
-    assert scores.subject.nunique() == 12
+    assert scores.subject.nunique() == 9
     assert scores.query("access == 'unlabeled'").balanced_accuracy.mean() > 0.6
     assert "ea+csp-svm" in (plain.folder / "run" / "report.html").read_text(encoding="utf-8")
     plain.run("bcida-bench", "submit", "run", "--author", "The bcida-bench developers", **local)
-    (entry,) = plain.folder.glob("leaderboard/submissions/physionet-12/*.json")
+    (entry,) = plain.folder.glob("leaderboard/submissions/bci-iv-2b/*.json")
     assert json.loads(entry.read_text())["method"]["label"] == "ea+csp-svm"
 
 

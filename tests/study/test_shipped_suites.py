@@ -97,7 +97,8 @@ def test_a_suite_runs_from_compare_to_verify(name, cli, request, tmp_path_factor
     subjects = [1, 2, 3] if name.endswith("conditions") else [1, 2]
     if all(setup.settings["evaluation"] == "cross-task" for setup in suite.setups):
         subjects = [1]
-    for dataset in stand_ins.MAKERS.keys() & suite.dataset_names:
+    # Beside a real copy, the other dataset is real too: stand-ins lack their common electrodes.
+    for dataset in () if copies else stand_ins.MAKERS.keys() & suite.dataset_names:
         for subject in subjects:
             stand_ins.pass_for_physionet(written(root, dataset, subject), monkeypatch)
     path = cut_down(suite, tmp_path, subjects)
