@@ -21,7 +21,7 @@ band = [8, 30]
 evaluation = "cross-subject"
 access = ["none", "online"]
 """
-OFFLINE = ["simulated", "bci-iv-2a", "bci-iv-2b", "physionet", "physionet-12"]
+OFFLINE = ["simulated", "bci-iv-2a", "bci-iv-2b", "physionet", "physionet-12", "physionet-2a"]
 OFFLINE += ["bci-iv-2a-conditions", "bci-iv-2b-conditions", "physionet-12-conditions"]
 
 
