@@ -56,8 +56,10 @@ def _may_copy(row: BoardRow, original: BoardRow) -> bool:
         return False
     if own.installed is None:
         return not (row.is_its_twin and other.title == own.twin)
+    if other.installed is None or own.about["method"]["label"] == other.about["method"]["label"]:
+        return False  # a method that has changed still equals its earlier self on some boards
     # Where it has nothing to adapt to, a method equals its twin and others with that twin.
-    return other.installed is not None and not (row.is_its_twin or original.is_its_twin)
+    return not (row.is_its_twin or original.is_its_twin)
 
 
 def _twin_flags(listing: Listing, judge: Judge) -> dict[str, str]:

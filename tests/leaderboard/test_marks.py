@@ -139,7 +139,8 @@ def test_a_retired_methods_entry_is_told_from_todays_and_never_rerun(
     old["method"]["version"] = "1.1.0"
     said = verify(add(lab, "old", old), "--rerun")
     assert said.returncode == 0 and "1 recomputed" in said.stdout
-    assert {row["method"] for row in built()} == {"csp-lda", "csp-lda (until 1.1)", "ea-csp-lda"}
+    flags = {row["method"]: row["flags"] for row in built()}
+    assert flags == dict.fromkeys(["csp-lda", "csp-lda (until 1.1)", "ea-csp-lda"], "")
 
 
 def test_a_rerun_may_differ_as_much_as_seeds_do_and_no_more(lab, verify):
