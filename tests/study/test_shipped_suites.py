@@ -90,7 +90,8 @@ def written(root, name, subject):
 def test_a_suite_runs_from_compare_to_verify(name, cli, request, tmp_path_factory, monkeypatch):
     suite, tmp_path = SUITES[name], tmp_path_factory.mktemp("suite")
     copies = suite.copies and request.getfixturevalue("real_data")
-    machine = tmp_path_factory.getbasetemp() / "stand-ins"
+    # Stand-ins that earlier suites left behind would be found before the real files.
+    machine = tmp_path_factory.getbasetemp() / ("real-copies" if copies else "stand-ins")
     root = stand_ins.empty_machine(machine, monkeypatch)
     monkeypatch.setenv("BCIDA_CACHE_DIR", str(machine / "cache"))
     monkeypatch.setenv("BCIDA_DATA_DIR", str(copies or tmp_path))
