@@ -29,7 +29,7 @@ class Extraction:
 
     @cached_property
     def key(self) -> str:
-        code = core_key("_data"), [each.key if each else None for each in self._codes]
+        code = core_key(), [each.key if each else None for each in self._codes]
         return "features/" + digest(code, self.trials_key, self.adjustment, self.context)
 
     @property

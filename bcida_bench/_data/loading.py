@@ -101,7 +101,7 @@ class Loader:
         signature = request.dataset.signature(request.subject)
         if signature is None:
             return None
-        code = self._code_of(request.dataset).key, core_key("_data")
+        code = self._code_of(request.dataset).key, core_key()
         try:
             identity = signature, request.subject, request.task, request.preprocessing
             return "index/" + digest(code, identity)

@@ -88,7 +88,7 @@ def _by_name(domains: Sequence[DomainInfo]) -> Placement | None:
 
 
 def _by_signal(domains: Sequence[DomainInfo], loader: Loader) -> Placement | None:
-    key = "memo/" + digest(core_key("_data"), [domain.marks_key for domain in domains])
+    key = "memo/" + digest(core_key(), [domain.marks_key for domain in domains])
     try:
         arrays = loader.cache.get(key)[1]
     except CacheMissError:
