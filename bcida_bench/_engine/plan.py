@@ -41,6 +41,7 @@ class Plan:
             (domain.subject, domain.session, domain.task, domain.fingerprint, domain.y)
             for domain in self.collection.domains
         ]
+        settings, data_digest = json.dumps(self._settings_in_force()), digest(contents)
         return [
             BoardRecord(
                 dataset=board.dataset,
@@ -55,8 +56,8 @@ class Plan:
                 citation="; ".join(dict.fromkeys(d.citation for d in datasets if d.citation)),
                 license="; ".join(dict.fromkeys(d.license for d in datasets if d.license)),
                 classes=sorted({name for fold in self.folds for name in scored_classes(fold)}),
-                settings=json.loads(json.dumps(self._settings_in_force())),
-                data_digest=digest(contents),
+                settings=json.loads(settings),
+                data_digest=data_digest,
                 warnings=self._warnings_of(board),
             )
             for board in experiment.boards
